@@ -1,0 +1,123 @@
+package rpc
+
+import (
+	"context"
+	"errors"
+	"iter"
+
+	"github.com/pluginart/pluginart/runtime/codec"
+)
+
+// message is a pointer to a generated table.
+type message[T any] interface {
+	*T
+	codec.Message
+}
+
+// errStopped ends a call whose reader left its loop.
+var errStopped = errors.New("the reader stopped")
+
+// CallUnary makes a call with one request and one reply. It is for generated code.
+func CallUnary[Res any, PRes message[Res]](ctx context.Context, conn Conn, m *Method, req codec.Message) (*Res, error) {
+	res := new(Res)
+	call := &Call{Method: m, Reply: func(b []byte) error { return decodeReply(b, PRes(res)) }}
+	if err := invokeWith(ctx, conn, call, req); err != nil {
+		return nil, callError(m, err)
+	}
+	return res, nil
+}
+
+// CallServerStream makes a call with a stream of replies, anew each time the
+// result is ranged over. An error is the last item. It is for generated code.
+func CallServerStream[Res any, PRes message[Res]](ctx context.Context, conn Conn, m *Method, req codec.Message) iter.Seq2[*Res, error] {
+	return replies[Res, PRes](m, func(call *Call) error { return invokeWith(ctx, conn, call, req) })
+}
+
+// CallClientStream makes a call with a stream of requests, which are drawn on
+// another goroutine. It is for generated code.
+func CallClientStream[Res any, PRes message[Res], Req codec.Message](ctx context.Context, conn Conn, m *Method, reqs iter.Seq[Req]) (*Res, error) {
+	res := new(Res)
+	call := &Call{Method: m, Requests: encodeAll(reqs), Reply: func(b []byte) error { return decodeReply(b, PRes(res)) }}
+	if err := conn.Invoke(ctx, call); err != nil {
+		return nil, callError(m, err)
+	}
+	return res, nil
+}
+
+// CallBidiStream makes a call that streams both ways. It is for generated code.
+func CallBidiStream[Res any, PRes message[Res], Req codec.Message](ctx context.Context, conn Conn, m *Method, reqs iter.Seq[Req]) iter.Seq2[*Res, error] {
+	return replies[Res, PRes](m, func(call *Call) error {
+		call.Requests = encodeAll(reqs)
+		return conn.Invoke(ctx, call)
+	})
+}
+
+func replies[Res any, PRes message[Res]](m *Method, invoke func(*Call) error) iter.Seq2[*Res, error] {
+	return func(yield func(*Res, error) bool) {
+		stopped := false
+		err := invoke(&Call{Method: m, Reply: func(b []byte) error {
+			res := new(Res)
+			if err := decodeReply(b, PRes(res)); err != nil {
+				return err
+			}
+			if stopped = stopped || !yield(res, nil); stopped {
+				return errStopped
+			}
+			return nil
+		}})
+		if err != nil && !stopped {
+			yield(nil, callError(m, err))
+		}
+	}
+}
+
+func invokeWith(ctx context.Context, conn Conn, call *Call, req codec.Message) error {
+	buf, err := encodeRequest(req)
+	if err != nil {
+		return err
+	}
+	defer buf.Release()
+	call.Request = buf.Bytes()
+	return conn.Invoke(ctx, call)
+}
+
+func encodeAll[Req codec.Message](reqs iter.Seq[Req]) iter.Seq2[[]byte, error] {
+	return func(yield func([]byte, error) bool) {
+		if reqs == nil {
+			return
+		}
+		for req := range reqs {
+			buf, err := encodeRequest(req)
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			more := yield(buf.Bytes(), nil)
+			buf.Release()
+			if !more {
+				return
+			}
+		}
+	}
+}
+
+func encodeRequest(req codec.Message) (*codec.Encoder, error) {
+	buf, err := codec.Encode(req)
+	if err != nil {
+		return nil, Errorf(InvalidArgument, "encode the request: %w", err)
+	}
+	return buf, nil
+}
+
+func decodeReply(b []byte, res codec.Message) error {
+	if err := codec.Unmarshal(b, res); err != nil {
+		return Errorf(DataLoss, "decode the reply: %w", err)
+	}
+	return nil
+}
+
+func callError(m *Method, err error) error {
+	e := AsError(err)
+	e.Method = m.String()
+	return e
+}
