@@ -1,0 +1,108 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"testing"
+
+	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/pluginart/pluginart/internal/testenv"
+)
+
+var update = flag.Bool("update", false, "rewrite the expected output in the scripts")
+
+func TestMain(m *testing.M) {
+	testscript.Main(m, map[string]func(){"pluginart": main})
+}
+
+// TestScripts runs testdata/script. Scripts have $REPO, the user's Go caches, and:
+//
+//	exits CODE PROGRAM ARGS...   exec, expecting this exit code
+//	need TOOL...                 put tools on PATH, or skip (in CI, fail)
+//	only TOOL...                 leave nothing on PATH but pluginart and these
+func TestScripts(t *testing.T) {
+	goEnv := goEnvironment(t)
+	testscript.Run(t, testscript.Params{
+		Dir:                 filepath.Join(testenv.Root(), "testdata", "script"),
+		UpdateScripts:       *update,
+		RequireExplicitExec: true,
+		Setup: func(env *testscript.Env) error {
+			for name, value := range goEnv {
+				env.Setenv(name, value)
+			}
+			env.Setenv("GOFLAGS", "-buildvcs=false -trimpath") // With -trimpath, all scripts share one compiled runtime.
+			env.Setenv("REPO", testenv.Root())
+			env.Values[scriptT{}] = env.T()
+			env.Setenv("HOME", filepath.Join(env.WorkDir, ".home"))
+			return os.Mkdir(env.Getenv("HOME"), 0o755)
+		},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "need": need, "only": only},
+	})
+}
+
+func goEnvironment(t *testing.T) (env map[string]string) {
+	out, err := exec.Command("go", "env", "-json", "GOCACHE", "GOMODCACHE", "GOPATH", "GOPROXY", "GOSUMDB", "GOTOOLCHAIN").Output()
+	if err == nil {
+		err = json.Unmarshal(out, &env)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return env
+}
+
+func exits(ts *testscript.TestScript, neg bool, args []string) {
+	if neg || len(args) < 2 {
+		ts.Fatalf("usage: exits CODE PROGRAM ARGS...")
+	}
+	code := 0
+	err := ts.Exec(args[1], args[2:]...)
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
+		code, err = exit.ExitCode(), nil
+	}
+	ts.Check(err)
+	if strconv.Itoa(code) != args[0] {
+		ts.Fatalf("exit code %d, want %s", code, args[0])
+	}
+}
+
+// skipper lets testenv skip or fail a script.
+type skipper struct {
+	testing.TB
+	ts *testscript.TestScript
+}
+
+func (skipper) Helper() {}
+
+func (s skipper) Fatalf(format string, args ...any) { s.ts.Fatalf(format, args...) }
+
+func (s skipper) Skipf(format string, args ...any) {
+	s.ts.Value(scriptT{}).(testscript.T).Skip(fmt.Sprintf(format, args...))
+}
+
+type scriptT struct{}
+
+func need(ts *testscript.TestScript, _ bool, tools []string) {
+	for _, name := range tools {
+		dir := filepath.Dir(testenv.Tool(skipper{ts: ts}, name))
+		ts.Setenv("PATH", ts.Getenv("PATH")+string(os.PathListSeparator)+dir)
+	}
+}
+
+func only(ts *testscript.TestScript, _ bool, tools []string) {
+	dir, err := os.MkdirTemp(ts.Getenv("HOME"), "bin")
+	ts.Check(err)
+	for _, name := range append(tools, "pluginart") {
+		path, err := exec.LookPath(name)
+		ts.Check(err)
+		ts.Check(os.Symlink(path, filepath.Join(dir, filepath.Base(path))))
+	}
+	ts.Setenv("PATH", dir)
+}

@@ -1,0 +1,29 @@
+// Package gen turns contracts into files. It renders everything into a [Plan],
+// which can then be compared with the disk or written to it.
+package gen
+
+import "github.com/pluginart/pluginart/internal/schema"
+
+// Language is a target of the generator.
+type Language struct {
+	// Name is the key in a manifest's contract, and the flag of generate.
+	Name string
+	// Generate returns files by their slash-separated path in the output folder.
+	Generate func(s *schema.Schema, out Output) (map[string][]byte, error)
+	// RuntimeDir is where a project keeps its copy of the runtime, from the
+	// manifest's folder.
+	RuntimeDir string
+	// Runtime returns that copy's files by their path in RuntimeDir.
+	Runtime func() (map[string][]byte, error)
+	// link, if set, makes the project's own files agree with the runtime.
+	link func(p *Plan, project string) error
+}
+
+// Output says where generated code goes.
+type Output struct {
+	Dir    string // absolute path of the output folder, which may not exist
+	Source string // base name of the schema file
+}
+
+// Languages lists the targets.
+var Languages = []*Language{}
