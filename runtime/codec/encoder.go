@@ -1,0 +1,210 @@
+package codec
+
+import (
+	"bytes"
+	"math"
+	"slices"
+)
+
+// Offset is the place of something already written, counted from the end of the
+// buffer. Zero stands for absent.
+type Offset uint32
+
+// Encoder builds one FlatBuffer from back to front. Whatever a table refers to
+// is written before its StartTable.
+type Encoder struct {
+	buf   []byte
+	head  int // the message so far is buf[head:]
+	limit int
+	align int // the largest alignment used
+	depth int
+
+	tableEnd Offset   // where the open table began to be written
+	slots    []Offset // its fields
+	pending  []Offset // a stack of the elements of unfinished vectors
+	vtables  [64]Offset
+}
+
+// Bytes returns the finished message.
+func (e *Encoder) Bytes() []byte { return e.buf[e.head:] }
+
+// Release gives e back for reuse. Neither e nor its bytes may be used afterwards.
+func (e *Encoder) Release() {
+	if len(e.buf) <= maxPooled {
+		encoders.Put(e)
+	}
+}
+
+func (e *Encoder) encode(m Message) (err error) {
+	if isNil(m) {
+		return errNilMessage
+	}
+	defer catch(&err)
+	e.head, e.align, e.depth, e.pending = len(e.buf), 4, 0, e.pending[:0]
+	clear(e.vtables[:])
+	root := e.Table(m)
+	var identifier string
+	if marked, ok := m.(interface{ FileIdentifier() string }); ok {
+		identifier = marked.FileIdentifier()
+	}
+	b := e.reserve(4+len(identifier), e.align)
+	le.PutUint32(b, uint32(e.offset()-root))
+	copy(b[4:], identifier)
+	return nil
+}
+
+func (e *Encoder) offset() Offset { return Offset(len(e.buf) - e.head) }
+
+// reserve returns the next size bytes, aligned and not yet zeroed.
+func (e *Encoder) reserve(size, align int) []byte {
+	pad := (e.head - len(e.buf) - size) & (align - 1)
+	if e.head-pad-8 < size {
+		e.grow(uint64(size) + uint64(pad) + 8)
+	}
+	if pad <= 8 { // One store is far cheaper than a call to clear.
+		le.PutUint64(e.buf[e.head-8:], 0)
+	} else {
+		clear(e.buf[e.head-pad : e.head])
+	}
+	e.align = max(e.align, align)
+	e.head -= pad + size
+	return e.buf[e.head : e.head+size]
+}
+
+func (e *Encoder) grow(more uint64) {
+	used := e.Bytes()
+	need := uint64(len(used)) + more
+	if need > uint64(e.limit) {
+		e.failTooLarge()
+	}
+	// The slack lets the tables that follow one huge vector fit without a second copy.
+	buf := make([]byte, min(max(2*uint64(len(e.buf)), need+1024), uint64(e.limit)))
+	e.head = len(buf) - len(used)
+	copy(buf[e.head:], used)
+	e.buf = buf
+}
+
+func (e *Encoder) failTooLarge() {
+	failf("%w: the message needs more than %d bytes", ErrLimit, e.limit)
+}
+
+// Table writes m, which is not nil, and counts it towards [MaxDepth].
+func (e *Encoder) Table(m Message) Offset {
+	if e.depth++; e.depth > MaxDepth {
+		failf("%w: tables nest deeper than %d at a %T; does the value contain itself?", ErrLimit, MaxDepth, m)
+	}
+	table := m.EncodeTable(e)
+	e.depth--
+	return table
+}
+
+// String writes s, even if it is empty.
+func (e *Encoder) String(s string) Offset {
+	b := e.reserve(4+len(s)+1, 4)
+	le.PutUint32(b, uint32(len(s)))
+	copy(b[4:], s)
+	b[len(b)-1] = 0
+	return e.offset()
+}
+
+// Struct makes zeroed room for a struct outside any table, as a union holds it.
+// The bytes must be filled before anything else is written.
+func (e *Encoder) Struct(size, align int) ([]byte, Offset) {
+	b := e.reserve(size, align)
+	clear(b)
+	return b, e.offset()
+}
+
+// Vector makes room for n inline elements. Every byte of it must be set before
+// anything else is written.
+func (e *Encoder) Vector(n, size, align int) ([]byte, Offset) {
+	if uint64(n)*uint64(size) > uint64(e.limit) {
+		e.failTooLarge()
+	}
+	e.reserve(n*size, max(align, 4))
+	le.PutUint32(e.reserve(4, 4), uint32(n))
+	return e.buf[e.head+4:][:n*size], e.offset()
+}
+
+// Offsets writes a vector of n strings, tables or union values, each of which
+// is written by element. Only a union's may be absent.
+func (e *Encoder) Offsets(n int, element func(i int) Offset) Offset {
+	base := len(e.pending)
+	for i := range n {
+		written := element(i)
+		e.pending = append(e.pending, written)
+	}
+	b, vector := e.Vector(n, 4, 4)
+	for i, target := range e.pending[base:] {
+		if target != 0 {
+			target = vector - Offset(4+4*i) - target
+		}
+		le.PutUint32(b[4*i:], uint32(target))
+	}
+	e.pending = e.pending[:base]
+	return vector
+}
+
+// StartTable opens a table with the given number of slots.
+func (e *Encoder) StartTable(slots int) {
+	e.slots = slices.Grow(e.slots[:0], slots)[:slots]
+	clear(e.slots)
+	e.tableEnd = e.offset()
+}
+
+// Field makes zeroed room for a scalar or struct in a slot of the open table.
+// The bytes must be filled before anything else is written.
+func (e *Encoder) Field(slot, size, align int) []byte {
+	b, at := e.Struct(size, align)
+	e.slots[slot] = at
+	return b
+}
+
+// AddOffset makes a slot of the open table refer to target, unless that is absent.
+func (e *Encoder) AddOffset(slot int, target Offset) {
+	if target != 0 {
+		b := e.reserve(4, 4)
+		e.slots[slot] = e.offset()
+		le.PutUint32(b, uint32(e.offset()-target))
+	}
+}
+
+// EndTable closes the open table.
+func (e *Encoder) EndTable() Offset {
+	e.reserve(4, 4)
+	table := e.offset()
+	vtable := e.vtable(table)
+	le.PutUint32(e.buf[len(e.buf)-int(table):], uint32(vtable-table))
+	return table
+}
+
+// vtable writes the vtable of the table just closed, or finds an equal one.
+func (e *Encoder) vtable(table Offset) Offset {
+	slots := e.slots
+	for len(slots) > 0 && slots[len(slots)-1] == 0 {
+		slots = slots[:len(slots)-1]
+	}
+	size, tableSize := 4+2*len(slots), table-e.tableEnd
+	if size > math.MaxUint16 || tableSize > math.MaxUint16 {
+		failf("%w: the inline fields of one table take more than %d bytes", ErrLimit, math.MaxUint16)
+	}
+	b := e.reserve(size, 2)
+	le.PutUint16(b, uint16(size))
+	le.PutUint16(b[2:], uint16(tableSize))
+	hash := tableSize
+	for i, field := range slots {
+		if field != 0 {
+			field = table - field
+		}
+		le.PutUint16(b[4+2*i:], uint16(field))
+		hash = hash*31 + field
+	}
+	// A collision only costs a repeated vtable.
+	known := &e.vtables[hash*0x9E3779B1>>26]
+	if bytes.HasPrefix(e.buf[len(e.buf)-int(*known):], b) {
+		e.head += size
+	} else {
+		*known = e.offset()
+	}
+	return *known
+}
