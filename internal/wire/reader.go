@@ -1,0 +1,120 @@
+package wire
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+)
+
+// The read buffer starts small, so that an idle connection is cheap, and grows while reads fill it.
+const (
+	minBuffer = 4 << 10
+	maxBuffer = 256 << 10
+)
+
+// ErrProtocol is wrapped by every error that means the peer broke the protocol.
+var ErrProtocol = errors.New("protocol error")
+
+// Errorf returns an error that wraps ErrProtocol.
+func Errorf(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", ErrProtocol, fmt.Sprintf(format, args...))
+}
+
+// Reader cuts a byte stream into frames. A failed read loses nothing, so it can
+// be interrupted and taken up again. The zero value is ready for use.
+type Reader struct {
+	buf        []byte
+	start, end int
+}
+
+// Buffered reports whether any bytes are read but not yet returned.
+func (r *Reader) Buffered() bool { return r.end > r.start }
+
+// Next returns the next frame if all of it is buffered. Its payload is good until the next Fill.
+func (r *Reader) Next() (f Frame, ok bool, err error) {
+	b := r.buf[r.start:r.end]
+	if len(b) < HeaderSize {
+		return f, false, nil
+	}
+	length := binary.LittleEndian.Uint32(b)
+	if length > MaxPayload {
+		return f, false, Errorf("a frame claims %d bytes; the limit is %d", length, MaxPayload)
+	}
+	size := HeaderSize + int(length)
+	if len(b) < size {
+		return f, false, nil
+	}
+	r.start += size
+	return Frame{Kind(b[4]), Flags(b[5]), binary.LittleEndian.Uint64(b[8:]), b[HeaderSize:size:size]}, true, nil
+}
+
+// Fill reads from src once. Call it only when Next has no frame.
+func (r *Reader) Fill(src io.Reader) error {
+	pending := r.buf[r.start:r.end]
+	if r.end == len(r.buf) && len(r.buf) < maxBuffer {
+		r.buf = make([]byte, max(minBuffer, 4*len(r.buf)))
+	}
+	r.start, r.end = 0, copy(r.buf, pending)
+	n, err := src.Read(r.buf[r.end:])
+	r.end += n
+	switch {
+	case n > 0:
+		return nil
+	case errors.Is(err, io.EOF) && r.Buffered():
+		return io.ErrUnexpectedEOF
+	}
+	return err
+}
+
+// Read returns the next frame, reading from src as needed.
+func (r *Reader) Read(src io.Reader) (Frame, error) {
+	for {
+		f, ok, err := r.Next()
+		if ok || err != nil {
+			return f, err
+		}
+		if err := r.Fill(src); err != nil {
+			return f, err
+		}
+	}
+}
+
+// readMagic reads up to and past the magic and the version. What comes before
+// them goes to stray, or is an error if stray is nil.
+func (r *Reader) readMagic(src io.Reader, stray io.Writer) error {
+	for {
+		b := r.buf[r.start:r.end]
+		skip := beforeMagic(b)
+		if skip > 0 {
+			if stray == nil {
+				return Errorf("the peer does not speak pluginart's protocol: it began with %q", b[:min(len(b), 32)])
+			}
+			_, _ = stray.Write(b[:skip]) // A log that fails must not stop the handshake.
+			r.start += skip
+		}
+		if b = b[skip:]; len(b) > len(Magic) {
+			r.start += len(Magic) + 1
+			if version := b[len(Magic)]; version != Version {
+				return Errorf("the peer speaks protocol version %d and this side %d; upgrade the older one", version, Version)
+			}
+			return nil
+		}
+		if err := r.Fill(src); err != nil {
+			return err
+		}
+	}
+}
+
+// beforeMagic counts the leading bytes of b that cannot be part of the magic.
+func beforeMagic(b []byte) int {
+	if i := bytes.Index(b, []byte(Magic)); i >= 0 {
+		return i
+	}
+	i := max(0, len(b)-len(Magic))
+	for !bytes.HasPrefix([]byte(Magic), b[i:]) {
+		i++
+	}
+	return i
+}

@@ -1,0 +1,301 @@
+// Package conn is the symmetric, multiplexed connection of docs/protocol.md.
+//
+// Waking a thread costs more than all else in a call, so a lone call wakes
+// nobody: the caller writes its request and reads its own reply, and a quick
+// handler runs on the goroutine that read the request. read.go says how slow
+// handlers and absent callers are kept from stalling the rest.
+//
+// One mutex guards a connection. It is never held over I/O or user code.
+package conn
+
+import (
+	"context"
+	"errors"
+	"io"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/pluginart/pluginart/internal/wire"
+	"github.com/pluginart/pluginart/runtime/internal/scope"
+	"github.com/pluginart/pluginart/runtime/internal/transport"
+	"github.com/pluginart/pluginart/runtime/rpc"
+)
+
+// ErrClosed is the Err of a connection that this side closed.
+var ErrClosed = errors.New("the connection was closed")
+
+// Options set up one side of a connection. The zero value serves nothing.
+type Options struct {
+	// Services are named in the handshake.
+	Services []*rpc.ServiceInfo
+	// Handler serves the peer's calls. A call's Method.Service.Contract is the
+	// contract that the peer announced for it, or nil. To pass a call on, hand
+	// the same context and Method to another connection.
+	Handler rpc.Conn
+	// Release is called with the method $release when a configuration that
+	// Handler prepared is dropped. A Mux does the right thing with it.
+	Release rpc.Conn
+	// Plugin and Token are sent by a host in the handshake.
+	Plugin, Token string
+	// MaxMessageBytes is the largest message. With 0, a host takes the default
+	// and a plugin takes the host's.
+	MaxMessageBytes int
+	// MaxCalls is how many calls this side takes at once, and for a host also
+	// how many it makes. It defaults to 1024.
+	MaxCalls int
+	// ConfigLifetime is how long this side trusts an unused token. It defaults to an hour.
+	ConfigLifetime time.Duration
+	// SharedMemory, if not nil, is used if the peer agrees. The handshake closes it either way.
+	SharedMemory *transport.SharedMemory
+	// Stray takes what a plugin writes before the magic. If nil, that is an error.
+	Stray io.Writer
+	// AnnounceContracts leaves the checking of this side's calls to the peer.
+	AnnounceContracts bool
+	// OnGoodbye is called once, on its own goroutine, if the peer says goodbye first.
+	OnGoodbye func(reason string)
+	// OnKeep is called, in order, for each KEEP frame. It must not block or use the connection.
+	OnKeep func(keep bool)
+}
+
+// Conn is one side of a connection. It is safe for concurrent use.
+type Conn struct {
+	opts       Options
+	isHost     bool
+	peer       *wire.Hello
+	services   []*rpc.ServiceInfo
+	maxMessage int
+	done       chan struct{}
+
+	transport     transport.Transport
+	interruptible transport.Interruptible // these three are nil if the transport lacks them
+	tryWriter     transport.TryWriter
+	poller        transport.Poller
+	closeOnce     sync.Once
+
+	callSlots, byteSlots *semaphore.Weighted
+	tokens               tokens
+	configs              configs
+
+	mu sync.Mutex
+	reader
+	writer
+	contracts
+	err                       error
+	outgoing                  map[uint64]*outgoing
+	incoming                  map[uint64]*incoming
+	nextID, lastPeerID        uint64
+	handlers                  int // incoming calls whose handlers have not returned
+	held                      int // bytes of requests held for them
+	pings                     map[uint64]chan struct{}
+	lastPing                  uint64
+	saidGoodbye, heardGoodbye bool
+	idle                      signal // raised when calls end or the write queue empties
+}
+
+// Services returns what the peer serves.
+func (c *Conn) Services() []*rpc.ServiceInfo { return c.services }
+
+// SharedMemory reports whether frames go through shared memory.
+func (c *Conn) SharedMemory() bool { return c.poller != nil }
+
+// Done is closed when the connection has ended.
+func (c *Conn) Done() <-chan struct{} { return c.done }
+
+// Err returns why the connection ended, or nil. It is io.EOF if the peer closed
+// it, and wraps wire.ErrProtocol if the peer broke the rules.
+func (c *Conn) Err() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.err
+}
+
+// Start runs the plugin's start hook.
+func (c *Conn) Start(ctx context.Context) error {
+	return c.invoke(ctx, builtin("", &rpc.ServiceInfo{}, scope.MethodStart, nil), wire.Call{})
+}
+
+func builtin(plugin string, service *rpc.ServiceInfo, name string, request []byte) *rpc.Call {
+	return &rpc.Call{
+		Method:  &rpc.Method{Service: service, Name: name},
+		Plugin:  plugin,
+		Request: request,
+		Reply:   func([]byte) error { return nil },
+	}
+}
+
+// Ping waits for the peer to answer a ping, which it does however busy its handlers are.
+func (c *Conn) Ping(ctx context.Context) error {
+	pong := make(chan struct{})
+	c.mu.Lock()
+	c.lastPing++
+	id := c.lastPing
+	c.pings[id] = pong
+	c.post(wire.Frame{Kind: wire.KindPing, ID: id})
+	c.unlock()
+	defer func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		delete(c.pings, id)
+	}()
+	select {
+	case <-pong:
+		return nil
+	case <-c.done:
+		return lost(c.Err())
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Keep asks the host not to stop this plugin when it is idle, or withdraws that.
+func (c *Conn) Keep(keep bool) {
+	f := wire.Frame{Kind: wire.KindKeep, Flags: wire.Skippable}
+	if keep {
+		f.ID = 1
+	}
+	c.mu.Lock()
+	c.post(f)
+	c.unlock()
+}
+
+// Goodbye tells the peer that this side is about to close, unless either has said so.
+func (c *Conn) Goodbye(reason string) {
+	c.mu.Lock()
+	defer c.unlock()
+	if !c.saidGoodbye && !c.heardGoodbye {
+		c.saidGoodbye = true
+		c.post(wire.Frame{Kind: wire.KindGoodbye, Payload: []byte(clip(reason))})
+	}
+}
+
+// Drain waits until the handlers have returned, a host's own calls have ended,
+// and all that is queued is written. That holds even after the connection ends.
+func (c *Conn) Drain(ctx context.Context) error {
+	c.mu.Lock()
+	crossing := c.saidGoodbye && !c.isHost
+	c.mu.Unlock()
+	if crossing {
+		// Calls that crossed our goodbye come before the pong, and so get their
+		// refusal. If the ping fails, the wait below says why or has nothing to wait for.
+		_ = c.Ping(ctx)
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for c.handlers > 0 || c.isHost && len(c.outgoing) > 0 || c.unwritten() {
+		if err := c.wait(ctx, c.idle.channel(), nil); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Close ends the connection at once. Open calls fail, and handlers are cancelled.
+func (c *Conn) Close() error {
+	c.mu.Lock()
+	c.fail(ErrClosed)
+	c.mu.Unlock()
+	c.closeTransport()
+	return nil
+}
+
+func (c *Conn) closeTransport() {
+	c.closeOnce.Do(func() { _ = c.transport.Close() }) // Nothing can be done about a failure.
+}
+
+// abortGrace is how long a peer that broke the rules gets to read the reason.
+const abortGrace = 250 * time.Millisecond
+
+// fail ends the connection and every call on it. Only the first cause counts.
+func (c *Conn) fail(cause error) {
+	if c.err != nil {
+		return
+	}
+	c.err = cause
+	c.watchdog.Stop()
+	for _, out := range c.outgoing {
+		c.endOutgoing(out, lost(cause))
+	}
+	for _, in := range c.incoming {
+		c.abandon(in, lost(cause))
+	}
+	close(c.done)
+	c.room.raise()
+	c.idle.raise()
+	if errors.Is(cause, wire.ErrProtocol) {
+		c.queue = wire.Frame{Kind: wire.KindAbort, Payload: []byte(clip(cause.Error()))}.Append(c.queue)
+	} else {
+		c.queue = nil
+	}
+	go c.shut()
+}
+
+// shut writes a last ABORT if there is one, and frees what the connection holds.
+func (c *Conn) shut() {
+	ctx, cancel := context.WithTimeout(context.Background(), abortGrace)
+	defer cancel()
+	c.mu.Lock()
+	for len(c.queue) > 0 || c.writing && errors.Is(c.err, wire.ErrProtocol) {
+		if c.wait(ctx, c.idle.channel(), nil) != nil {
+			break
+		}
+	}
+	c.mu.Unlock()
+	c.closeTransport()
+	c.configs.close()
+}
+
+// lost is the error of a call whose connection ended.
+func lost(cause error) *rpc.Error {
+	if errors.Is(cause, io.EOF) {
+		return rpc.Errorf(rpc.Unavailable, "the other side closed the connection: %w", cause)
+	}
+	return rpc.Errorf(rpc.Unavailable, "connection lost: %w", cause)
+}
+
+// notStarted marks the error of a call that never reached a handler.
+func notStarted(err *rpc.Error) *rpc.Error {
+	err.NotStarted = true
+	return err
+}
+
+// clip cuts text to what a frame holds.
+func clip(text string) string {
+	const mark = " [cut]"
+	if len(text) <= wire.MaxPayload {
+		return text
+	}
+	return text[:wire.MaxPayload-len(mark)] + mark
+}
+
+// signal wakes all who wait for something under the connection's mutex. It
+// costs nothing while nobody waits.
+type signal struct{ c chan struct{} }
+
+func (s *signal) channel() <-chan struct{} {
+	if s.c == nil {
+		s.c = make(chan struct{})
+	}
+	return s.c
+}
+
+func (s *signal) raise() {
+	if s.c != nil {
+		close(s.c)
+		s.c = nil
+	}
+}
+
+// wait lets go of the mutex until a channel is ready or ctx ends.
+func (c *Conn) wait(ctx context.Context, a, b <-chan struct{}) error {
+	c.unlock()
+	defer c.mu.Lock()
+	select {
+	case <-a:
+	case <-b:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	return nil
+}

@@ -1,0 +1,172 @@
+package conn
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"time"
+
+	"github.com/pluginart/pluginart/internal/wire"
+)
+
+// Limits on the write queue. Pieces of a large message wait sooner than small
+// messages do, which is how small calls overtake them.
+const (
+	largeQueue = 2 * wire.MaxPayload
+	smallQueue = 512 << 10
+	// maxQueue bounds the frames that cannot wait, such as pongs and refusals.
+	maxQueue = 32 << 20
+)
+
+// writeGrace is how long the reader gets, after a write has failed, to find the
+// peer's last frames or its end of file, which say more than the write does.
+const writeGrace = time.Second
+
+// writer is the queue of frames to be written. Whoever adds to it writes it, if
+// nobody is writing and that needs no waiting; a goroutine does the rest.
+type writer struct {
+	queue, spare []byte
+	writing      bool
+	broken       bool
+	room         signal
+}
+
+func (c *Conn) unwritten() bool { return c.err == nil && (c.writing || len(c.queue) > 0) }
+
+// post queues a frame that cannot wait.
+func (c *Conn) post(f wire.Frame) {
+	switch {
+	case c.err != nil:
+	case len(c.queue) > maxQueue:
+		c.fail(fmt.Errorf("the other side has left %d bytes unread", len(c.queue)))
+	default:
+		c.queue = f.Append(c.queue)
+	}
+}
+
+// enqueue queues a payload of a call frame by frame, as there is room.
+func (c *Conn) enqueue(ctx context.Context, k *call, kind wire.Kind, payload []byte) error {
+	limit := smallQueue
+	if len(payload) > wire.MaxPayload {
+		limit = largeQueue
+	}
+	for {
+		for len(c.queue) >= limit && !k.closed {
+			if err := c.wait(ctx, c.room.channel(), k.sendable.channel()); err != nil {
+				return err
+			}
+		}
+		if k.closed {
+			return k.sendErr()
+		}
+		if len(payload) <= wire.MaxPayload {
+			c.queue = wire.Frame{Kind: kind, ID: k.id, Payload: payload}.Append(c.queue)
+			return nil
+		}
+		c.queue = wire.Frame{Kind: kind, Flags: wire.More, ID: k.id, Payload: payload[:wire.MaxPayload]}.Append(c.queue)
+		payload = payload[wire.MaxPayload:]
+		c.unlock()
+		c.mu.Lock()
+	}
+}
+
+// unlock lets go of the mutex and sees to it that the queue gets written.
+// It never waits for the peer.
+func (c *Conn) unlock() {
+	if c.writing || len(c.queue) == 0 {
+		c.mu.Unlock()
+		return
+	}
+	c.writing = true
+	if c.tryWriter == nil {
+		c.mu.Unlock()
+		go c.writeInBackground(nil, 0)
+		return
+	}
+	// A few rounds pick up what others queued meanwhile, without holding this caller for long.
+	for range 4 {
+		buf := c.takeQueue()
+		c.mu.Unlock()
+		n, err := c.tryWriter.TryWrite(buf)
+		if n < len(buf) && err == nil {
+			go c.writeInBackground(buf, n)
+			return
+		}
+		c.mu.Lock()
+		if !c.wrote(buf, err) {
+			c.mu.Unlock()
+			return
+		}
+	}
+	c.mu.Unlock()
+	go c.writeInBackground(nil, 0)
+}
+
+// unlockJoining is unlock for a frame that others are likely to follow. Where a
+// write is a system call, goroutines that are ready to run first add theirs.
+func (c *Conn) unlockJoining() {
+	if c.poller != nil || c.writing || len(c.queue) == 0 {
+		c.unlock()
+		return
+	}
+	c.writing = true
+	c.mu.Unlock()
+	go func() {
+		runtime.Gosched()
+		c.writeInBackground(nil, 0)
+	}()
+}
+
+// writeInBackground writes buf from offset on, then the queue until it is empty.
+func (c *Conn) writeInBackground(buf []byte, offset int) {
+	for {
+		var err error
+		if offset < len(buf) {
+			_, err = c.transport.Write(buf[offset:])
+		}
+		c.mu.Lock()
+		if !c.wrote(buf, err) {
+			c.mu.Unlock()
+			return
+		}
+		buf, offset = c.takeQueue(), 0
+		c.mu.Unlock()
+	}
+}
+
+func (c *Conn) takeQueue() []byte {
+	buf := c.queue
+	c.queue, c.spare = c.spare, nil
+	c.room.raise()
+	return buf
+}
+
+// wrote takes a written buffer back. It reports whether there is more to write, and ends the writing if not.
+func (c *Conn) wrote(buf []byte, err error) bool {
+	if buf != nil && cap(buf) <= 2*smallQueue {
+		c.spare = buf[:0]
+	}
+	if err != nil {
+		c.writeFailed(err)
+	}
+	if c.writing = len(c.queue) > 0; !c.writing {
+		c.idle.raise()
+	}
+	return c.writing
+}
+
+func (c *Conn) writeFailed(err error) {
+	if errors.Is(err, wire.ErrProtocol) {
+		c.fail(err)
+	}
+	if c.broken || c.err != nil {
+		return
+	}
+	c.broken = true
+	time.AfterFunc(writeGrace, func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.fail(err)
+	})
+}

@@ -1,0 +1,194 @@
+package transport
+
+import (
+	"errors"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/pluginart/pluginart/internal/wire"
+)
+
+// writerNap bounds a writer's sleep, since the peer may never wake it.
+const writerNap = 100 * time.Millisecond
+
+// ring is this side's view of one direction. The peer can write anything to the
+// shared words, so our own position is kept here and theirs is checked.
+type ring struct {
+	mu   sync.Mutex // held while the memory is in use, so that Close can unmap it
+	data []byte
+	pos  uint32
+	spin spinner
+
+	written, read              *atomic.Uint32
+	readerSleeps, writerSleeps *atomic.Uint32
+}
+
+func (r *ring) attach(memory []byte, index int) {
+	size := (len(memory) - controlSize) / 2
+	word := func(offset int) *atomic.Uint32 { return (*atomic.Uint32)(unsafe.Pointer(&memory[index*512+offset])) }
+	r.data = memory[controlSize+index*size:][:size]
+	r.written, r.read, r.readerSleeps, r.writerSleeps = word(0), word(128), word(256), word(384)
+	r.spin = newSpinner()
+}
+
+func (r *ring) offset() uint32 { return r.pos & uint32(len(r.data)-1) }
+
+// rings is a transport through shared memory. Its socket carries only wake-ups,
+// and tells of the peer's death.
+type rings struct {
+	memory  []byte
+	socket  direct
+	closed  atomic.Bool
+	in, out ring
+
+	bell     [64]byte
+	readErr  error  // from the socket; returned once the ring is empty
+	peerRead uint32 // as last seen: looking costs a cache miss
+}
+
+func newRings(memory []byte, socket direct, isHost bool) *rings {
+	r := &rings{memory: memory, socket: socket}
+	out := 1
+	if isHost {
+		out = 0
+	}
+	r.out.attach(memory, out)
+	r.in.attach(memory, 1-out)
+	return r
+}
+
+var (
+	errBadIndex = wire.Errorf("the peer wrote an impossible position into shared memory")
+	doorbell    = []byte{0}
+)
+
+func (r *rings) SetReadDeadline(t time.Time) error { return r.socket.SetReadDeadline(t) }
+
+func (r *rings) Poll(yield bool) bool {
+	in := &r.in
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return !r.closed.Load() && in.spin.until(in.written, in.pos, yield)
+}
+
+func (r *rings) Read(p []byte) (int, error) {
+	in := &r.in
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	for !r.closed.Load() {
+		switch ready := in.written.Load() - in.pos; {
+		case ready > uint32(len(in.data)):
+			return 0, errBadIndex
+		case ready > 0:
+			return in.copyOut(p[:min(len(p), int(ready))]), nil
+		case r.readErr != nil:
+			return 0, r.readErr
+		}
+		var err error
+		if in.readerSleeps.Store(1); in.written.Load() == in.pos {
+			_, err = r.socket.Read(r.bell[:])
+		}
+		in.readerSleeps.Store(0)
+		if errors.Is(err, os.ErrDeadlineExceeded) {
+			return 0, err
+		}
+		r.readErr = err
+	}
+	return 0, os.ErrClosed
+}
+
+func (r *ring) copyOut(p []byte) int {
+	copy(p[copy(p, r.data[r.offset():]):], r.data)
+	r.pos += uint32(len(p))
+	r.read.Store(r.pos)
+	r.wakeWriter()
+	return len(p)
+}
+
+func (r *ring) wakeWriter() {
+	if r.writerSleeps.Load() != 0 {
+		r.writerSleeps.Store(0)
+		futex(r.writerSleeps, futexWake, nil)
+	}
+}
+
+func (r *rings) TryWrite(p []byte) (int, error) {
+	r.out.mu.Lock()
+	defer r.out.mu.Unlock()
+	return r.copyIn(p)
+}
+
+func (r *rings) Write(p []byte) (total int, err error) {
+	out := &r.out
+	out.mu.Lock()
+	defer out.mu.Unlock()
+	for {
+		n, err := r.copyIn(p[total:])
+		if total += n; total == len(p) || err != nil {
+			return total, err
+		}
+		if n > 0 || out.spin.until(out.read, r.peerRead, false) {
+			continue
+		}
+		if out.writerSleeps.Store(1); out.read.Load() == r.peerRead && !r.closed.Load() {
+			nap := unix.NsecToTimespec(int64(writerNap))
+			futex(out.writerSleeps, futexWait, &nap)
+		}
+		out.writerSleeps.Store(0)
+	}
+}
+
+func (r *rings) copyIn(p []byte) (int, error) {
+	if r.closed.Load() {
+		return 0, os.ErrClosed
+	}
+	out := &r.out
+	if len(out.data)-int(out.pos-r.peerRead) < len(p) {
+		read := out.read.Load()
+		if out.pos-read > uint32(len(out.data)) {
+			return 0, errBadIndex
+		}
+		r.peerRead = read
+	}
+	p = p[:min(len(p), len(out.data)-int(out.pos-r.peerRead))]
+	if len(p) == 0 {
+		return 0, nil
+	}
+	copy(out.data, p[copy(out.data[out.offset():], p):])
+	out.pos += uint32(len(p))
+	out.written.Store(out.pos)
+	if out.readerSleeps.Load() == 0 {
+		return len(p), nil
+	}
+	out.readerSleeps.Store(0)
+	_, err := r.socket.TryWrite(doorbell) // A full socket already holds a wake-up.
+	return len(p), err
+}
+
+func (r *rings) Close() error {
+	if r.closed.Swap(true) {
+		return nil
+	}
+	err := r.socket.Close()
+	r.out.wakeWriter()
+	r.in.mu.Lock()
+	defer r.in.mu.Unlock()
+	r.out.mu.Lock()
+	defer r.out.mu.Unlock()
+	return errors.Join(err, unix.Munmap(r.memory))
+}
+
+const (
+	futexWait = 0
+	futexWake = 1
+)
+
+// futex waits while the word is 1, or wakes one waiter. Whatever the outcome, callers look again.
+func futex(word *atomic.Uint32, op uintptr, timeout *unix.Timespec) {
+	_, _, _ = unix.Syscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(word)), op, 1, uintptr(unsafe.Pointer(timeout)), 0, 0)
+}
