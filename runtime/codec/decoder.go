@@ -18,7 +18,8 @@ type decoder struct {
 	// freeTables is how many more tables the message has room for without sharing
 	// any. They cost no budget, so a wide and sparse table is never refused.
 	freeTables int
-	strings    []byte // the unused rest of a block
+	block      *[stringBlock]byte
+	blockFree  int // unused bytes at the end of block
 }
 
 func (d *decoder) decode(b []byte, m Message) (err error) {
@@ -67,12 +68,12 @@ func (d *decoder) ownString(b []byte) string {
 	if len(b) == 0 || len(b) > shortString {
 		return string(b)
 	}
-	if len(b) > len(d.strings) {
-		d.strings = make([]byte, stringBlock)
+	if len(b) > d.blockFree {
+		d.block, d.blockFree = new([stringBlock]byte), stringBlock
 	}
-	s := d.strings[:copy(d.strings, b)]
-	d.strings = d.strings[len(b):]
-	return unsafe.String(&s[0], len(s))
+	s := d.block[stringBlock-d.blockFree:]
+	d.blockFree -= copy(s, b)
+	return unsafe.String(&s[0], len(b))
 }
 
 // Table is a table that is being decoded.
@@ -168,11 +169,15 @@ func (r Ref) Table(m Message) {
 
 // Text returns a copy of the string that r refers to.
 func (r Ref) Text() string {
-	v := r.Vector(1)
-	if end := v.pos + v.n; end == len(r.d.buf) || r.d.buf[end] != 0 {
-		failf("malformed message: the string at byte %d does not end in a zero", v.pos-4)
+	d, pos := r.d, r.follow(4, "a string")
+	n := int64(le.Uint32(d.buf[pos:]))
+	d.check(int64(pos), 4+n+1, "a string")
+	d.spend(n)
+	b := d.buf[pos+4:]
+	if b[n] != 0 {
+		failf("malformed message: the string at byte %d does not end in a zero", pos)
 	}
-	return r.d.ownString(r.d.buf[v.pos:][:v.n])
+	return d.ownString(b[:n])
 }
 
 // Struct returns the bytes of the struct that r refers to. They must not be kept.
@@ -184,10 +189,9 @@ func (r Ref) Struct(size int) []byte {
 
 // Vector returns the vector that r refers to, whose elements take size bytes each.
 func (r Ref) Vector(size int) Vector {
-	const what = "a string or vector"
-	pos := r.follow(4, what)
+	pos := r.follow(4, "a vector")
 	n := int64(le.Uint32(r.d.buf[pos:]))
-	r.d.check(int64(pos), 4+n*int64(size), what)
+	r.d.check(int64(pos), 4+n*int64(size), "a vector")
 	r.d.spend(n * int64(size))
 	return Vector{r.d, pos + 4, int(n), size}
 }

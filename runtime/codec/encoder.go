@@ -3,7 +3,6 @@ package codec
 import (
 	"bytes"
 	"math"
-	"slices"
 )
 
 // Offset is the place of something already written, counted from the end of the
@@ -71,6 +70,27 @@ func (e *Encoder) reserve(size, align int) []byte {
 	return e.buf[e.head : e.head+size]
 }
 
+// room is what push needs ahead of the message: one store for the padding and one for the value.
+const room = 16
+
+// push is reserve and a store for a scalar, which is most of what a table holds.
+func (e *Encoder) push(bits uint64, size int) Offset {
+	if e.head < room {
+		e.grow(room)
+	}
+	buf, head := e.buf, e.head
+	ahead := (*[room]byte)(buf[head-room : head])
+	pad := (head - len(buf)) & (size - 1) & 7
+	le.PutUint64(ahead[8:], 0)
+	le.PutUint64(ahead[8-pad:], bits<<((64-8*size)&63))
+	if size > e.align {
+		e.align = size
+	}
+	head -= pad + size
+	e.head = head
+	return Offset(len(buf) - head)
+}
+
 func (e *Encoder) grow(more uint64) {
 	used := e.Bytes()
 	need := uint64(len(used)) + more
@@ -122,8 +142,8 @@ func (e *Encoder) Vector(n, size, align int) ([]byte, Offset) {
 		e.failTooLarge()
 	}
 	e.reserve(n*size, max(align, 4))
-	le.PutUint32(e.reserve(4, 4), uint32(n))
-	return e.buf[e.head+4:][:n*size], e.offset()
+	vector := e.push(uint64(n), 4)
+	return e.buf[e.head+4:][:n*size], vector
 }
 
 // Offsets writes a vector of n strings, tables or union values, each of which
@@ -147,7 +167,10 @@ func (e *Encoder) Offsets(n int, element func(i int) Offset) Offset {
 
 // StartTable opens a table with the given number of slots.
 func (e *Encoder) StartTable(slots int) {
-	e.slots = slices.Grow(e.slots[:0], slots)[:slots]
+	if slots > cap(e.slots) {
+		e.slots = make([]Offset, slots)
+	}
+	e.slots = e.slots[:slots]
 	clear(e.slots)
 	e.tableEnd = e.offset()
 }
@@ -163,16 +186,14 @@ func (e *Encoder) Field(slot, size, align int) []byte {
 // AddOffset makes a slot of the open table refer to target, unless that is absent.
 func (e *Encoder) AddOffset(slot int, target Offset) {
 	if target != 0 {
-		b := e.reserve(4, 4)
-		e.slots[slot] = e.offset()
-		le.PutUint32(b, uint32(e.offset()-target))
+		at := (e.offset()+3)&^3 + 4
+		e.slots[slot] = e.push(uint64(at-target), 4)
 	}
 }
 
 // EndTable closes the open table.
 func (e *Encoder) EndTable() Offset {
-	e.reserve(4, 4)
-	table := e.offset()
+	table := e.push(0, 4)
 	vtable := e.vtable(table)
 	le.PutUint32(e.buf[len(e.buf)-int(table):], uint32(vtable-table))
 	return table

@@ -4,17 +4,15 @@ import "slices"
 
 // Add puts v in a slot of the open table, unless it is the default.
 func Add[T Scalar](e *Encoder, slot int, v, def T) {
-	if bitsOf(v) != bitsOf(def) {
-		Put(e.reserve(sizeOf[T](), sizeOf[T]()), v)
-		e.slots[slot] = e.offset()
+	if bits := bitsOf(v); bits != bitsOf(def) {
+		e.slots[slot] = e.push(bits, sizeOf[T]())
 	}
 }
 
 // AddOptional puts *v in a slot of the open table, unless v is nil.
 func AddOptional[T Scalar](e *Encoder, slot int, v *T) {
 	if v != nil {
-		Put(e.reserve(sizeOf[T](), sizeOf[T]()), *v)
-		e.slots[slot] = e.offset()
+		e.slots[slot] = e.push(bitsOf(*v), sizeOf[T]())
 	}
 }
 
