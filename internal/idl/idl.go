@@ -19,9 +19,8 @@ const (
 	maxFiles       = 1000
 	maxNameBytes   = 255
 	maxNameParts   = 32
-	maxDepth       = 64
-	maxSlots       = 32765 // a vtable's size must fit 16 bits
-	maxStructBytes = 65535 // as must an offset into a table or struct
+	maxCallDepth   = 64
+	maxFieldOffset = 65535 // in a struct; past it flatc's offsets wrap around
 	maxAlign       = 32
 	maxErrors      = 100
 )
@@ -63,6 +62,9 @@ func Load(path string, opts Options) (*Result, error) {
 	}
 	if len(l.errors) > 0 {
 		return nil, l.errors.sorted()
+	}
+	if size := len(result.Schema.Descriptor()); size > schema.MaxDescriptorBytes {
+		return nil, fmt.Errorf("%s: the schema's descriptor takes %d bytes, more than the limit of %d", path, size, schema.MaxDescriptorBytes)
 	}
 	for _, source := range l.sources {
 		result.Files = append(result.Files, source.Path)

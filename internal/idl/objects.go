@@ -19,8 +19,8 @@ func (r *resolver) buildTable(d *objectDecl) {
 		slots += slotsOf(f)
 		f.ID = slots - 1
 	}
-	if slots > maxSlots {
-		r.errorf(d.name.place, "%s has more than the limit of %d fields", t.Name, maxSlots)
+	if slots > schema.MaxFieldID+1 {
+		r.errorf(d.name.place, "%s has more than the limit of %d fields", t.Name, schema.MaxFieldID+1)
 	}
 	if slices.ContainsFunc(d.fields, func(f *fieldDecl) bool { return f.attrs.find("id") != nil }) {
 		r.explicitIDs(d, t.Fields)
@@ -95,7 +95,10 @@ func (r *resolver) buildStruct(d *objectDecl) {
 		}
 		s.Align = max(s.Align, f.Type.Align())
 		size = alignUp(size, f.Type.Align())
-		f.ID, f.Offset = i, int(size)
+		if f.Offset = int(size); size > maxFieldOffset {
+			r.errorf(d.fields[i].name.place, "field %s starts at byte %d of its struct, past the limit of %d", f.Name, size, maxFieldOffset)
+			break
+		}
 		size += int64(element(f.Type).Size()) * int64(max(f.Type.Len, 1))
 	}
 	if a := d.attrs.find("force_align"); a != nil {
@@ -108,10 +111,10 @@ func (r *resolver) buildStruct(d *objectDecl) {
 	switch size = alignUp(size, s.Align); {
 	case len(d.fields) == 0 && !d.broken:
 		r.errorf(d.name.place, "struct %s has no fields; only a table can be empty", d.name.text)
-	case size > maxStructBytes:
-		r.errorf(d.name.place, "struct %s takes %d bytes, more than the limit of %d", d.name.text, size, maxStructBytes)
-	case d.symbol.depth >= maxDepth:
-		r.errorf(d.name.place, "structs are nested deeper than the limit of %d", maxDepth)
+	case size > schema.MaxStructBytes:
+		r.errorf(d.name.place, "struct %s takes %d bytes, more than the limit of %d", d.name.text, size, schema.MaxStructBytes)
+	case d.symbol.depth >= schema.MaxStructDepth:
+		r.errorf(d.name.place, "structs are nested deeper than the limit of %d", schema.MaxStructDepth)
 		d.symbol.depth = 0
 	default:
 		s.Size = int(size)

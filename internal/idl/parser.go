@@ -178,8 +178,8 @@ func (p *parser) typeExpr() *typeExpr {
 func (p *parser) valueExpr() *valueExpr {
 	v := &valueExpr{}
 	for p.tok.kind == tokenName && p.next.is("(") && p.next.offset == p.tok.end {
-		if len(v.functions) == maxDepth {
-			p.failf(p.tok.place, "functions are nested deeper than the limit of %d", maxDepth)
+		if len(v.functions) == maxCallDepth {
+			p.failf(p.tok.place, "functions are nested deeper than the limit of %d", maxCallDepth)
 			return v
 		}
 		v.functions = append(v.functions, p.advance())
