@@ -102,7 +102,7 @@ type place struct {
 // locate finds the line of every value in a valid document, which the decoder does not keep.
 // It also returns the lines of keys and strings that hold the replacement character.
 func locate(text []byte) (_ *place, damaged []int) {
-	var l locator
+	l := locator{text: text}
 	for i, c := range text {
 		if c == '\n' {
 			l.breaks = append(l.breaks, i)
@@ -129,10 +129,14 @@ func locate(text []byte) (_ *place, damaged []int) {
 	return root, l.damaged
 }
 
-type locator struct{ breaks, damaged []int }
+type locator struct {
+	text            []byte
+	breaks, damaged []int
+}
 
 func (l *locator) inspect(node *unstable.Node) {
-	if bytes.Contains(node.Data, []byte("\uFFFD")) {
+	raw := l.text[node.Raw.Offset:][:node.Raw.Length]
+	if (node.Kind == unstable.Key || node.Kind == unstable.String) && bytes.Contains(raw, []byte("\uFFFD")) {
 		l.damaged = append(l.damaged, l.line(node))
 	}
 }

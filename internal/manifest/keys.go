@@ -41,9 +41,11 @@ var pluginKeys = map[string]pluginKey{
 	"pass_env":  {types: launched, read: func(p *Plugin, v value) { p.PassEnv = append(p.PassEnv, v.each(value.envName)...) }},
 	"instances": {types: launched, read: func(p *Plugin, v value) { p.Instances = v.integer(1, 1024) }},
 
-	"image":     {own: true, types: dockerOnly, read: func(p *Plugin, v value) { p.Image = v.matching(operandPattern, "the name of an image") }},
-	"engine":    {types: dockerOnly, read: readEngine},
-	"network":   {types: dockerOnly, read: func(p *Plugin, v value) { p.Network = v.matching(operandPattern, `a network, such as "none" or "bridge"`) }},
+	"image":  {own: true, types: dockerOnly, read: func(p *Plugin, v value) { p.Image = v.matching(operandPattern, "the name of an image") }},
+	"engine": {types: dockerOnly, read: readEngine},
+	"network": {types: dockerOnly, read: func(p *Plugin, v value) {
+		p.Network = v.matching(operandPattern, `a network, such as "none" or "bridge"`)
+	}},
 	"resources": {types: dockerOnly, read: readResources},
 
 	"address":      {own: true, types: remoteOnly, read: func(p *Plugin, v value) { p.Addresses = v.oneOrMore(value.address) }},

@@ -1,0 +1,5 @@
+//go:build !unix
+
+package registry
+
+func changeStamp(string) string { return "" }
