@@ -25,8 +25,16 @@ success, 1 for a failure or a finding, and 2 for wrong usage.`,
 		SilenceUsage:  true,
 	}
 	root.SetVersionTemplate("pluginart {{.Version}}\n")
-	addGroup(root, "Projects")
-	addGroup(root, "Schemas")
+	addGroup(root, "Projects",
+		newCommand(),
+		initCommand(),
+		generateCommand(),
+		validateCommand(),
+		buildCommand(),
+	)
+	addGroup(root, "Schemas",
+		hashCommand(),
+	)
 	addGroup(root, "Plugins")
 	root.AddCommand(versionCommand(), completionCommand())
 	root.SetHelpCommand(helpCommand())

@@ -7,10 +7,12 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"regexp"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"github.com/pluginart/pluginart/internal/describe"
 	"github.com/pluginart/pluginart/internal/suggest"
 )
 
@@ -21,6 +23,10 @@ const (
 
 // errReported ends a command with exit code 1 after it has printed its findings.
 var errReported = errors.New("already reported")
+
+// located matches a message that starts with a file and line, which editors
+// follow only if nothing comes first.
+var located = regexp.MustCompile(`^(\w:)?[^:\n]+\.\w+:\d+:`)
 
 // failure marks an error as coming from a command's work, not from its usage.
 type failure struct{ error }
@@ -56,8 +62,10 @@ func Run(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	case errors.Is(failed.error, errReported):
 	case ctx.Err() != nil:
 		root.PrintErrln("pluginart: interrupted")
+	case located.MatchString(err.Error()):
+		root.PrintErrln(describe.Printable(err.Error()))
 	default:
-		root.PrintErrf("pluginart: %v\n", err)
+		root.PrintErrln("pluginart:", describe.Printable(err.Error()))
 	}
 	return exitFailure
 }

@@ -2,7 +2,10 @@
 // which can then be compared with the disk or written to it.
 package gen
 
-import "github.com/pluginart/pluginart/internal/schema"
+import (
+	"github.com/pluginart/pluginart/internal/manifest"
+	"github.com/pluginart/pluginart/internal/schema"
+)
 
 // Language is a target of the generator.
 type Language struct {
@@ -17,6 +20,13 @@ type Language struct {
 	Runtime func() (map[string][]byte, error)
 	// link, if set, makes the project's own files agree with the runtime.
 	link func(p *Plan, project string) error
+	// linked, if set, reports whether those files point at the copy.
+	linked func(project string) bool
+}
+
+// Folder points at the contract's output folder for the language.
+func (l *Language) Folder(c *manifest.Contract) *string {
+	return map[string]*string{"go": &c.Go, "python": &c.Python, "typescript": &c.TypeScript}[l.Name]
 }
 
 // Output says where generated code goes.
@@ -26,4 +36,4 @@ type Output struct {
 }
 
 // Languages lists the targets.
-var Languages = []*Language{}
+var Languages = []*Language{Go}

@@ -24,7 +24,7 @@ type kind struct {
 	next []string
 }
 
-var kinds = []*kind{}
+var kinds = []*kind{goKind}
 
 // project is what templates are rendered with.
 type project struct {
@@ -38,6 +38,15 @@ type project struct {
 	// Contract is the manifest's [[contracts]] table, without a final newline.
 	Contract string
 	GenDir   string
-	// Call is a "pluginart call" command line that works on the new project.
+	// Call is a pluginart command line that tries the built plugin.
 	Call string
+
+	SchemaFile         string // the root schema's path
+	Module             string // path of the Go module
+	PluginDir, HostDir string // where the templates' folders plugin and host go
+
+	dir     string
+	plan    *gen.Plan
+	code    map[string][]byte // what the generator wrote
+	prepare []string          // commands to run before the project builds
 }

@@ -1,0 +1,166 @@
+package gen
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"path/filepath"
+	"slices"
+
+	"github.com/pluginart/pluginart/internal/flatc"
+	"github.com/pluginart/pluginart/internal/idl"
+	"github.com/pluginart/pluginart/internal/manifest"
+	"github.com/pluginart/pluginart/internal/schema"
+)
+
+// Options says how to use flatc.
+type Options struct {
+	Flatc        string    // its path; empty to look for it
+	RequireFlatc bool      // fail rather than skip the comparison with it
+	Notes        io.Writer // gets warnings, and a line if the comparison is skipped
+}
+
+// Project plans all that a manifest generates, and the removal of what it no longer does.
+func Project(ctx context.Context, m *manifest.Manifest, opts Options) (*Plan, error) {
+	manifestPath := filepath.Join(m.Dir, filepath.Base(m.Path))
+	recorded, err := readRecord(recordPath(manifestPath))
+	if err != nil {
+		return nil, err
+	}
+	if len(m.Contracts) == 0 && recorded == nil {
+		return nil, fmt.Errorf("%s has no [[contracts]] to generate", m.Path)
+	}
+	p := &Plan{recorded: recorded}
+	if err := p.addContracts(ctx, m.Contracts, opts); err != nil {
+		return nil, err
+	}
+	for _, lang := range Languages {
+		if p.hasRuntime(lang, m.Dir) {
+			if err := p.AddRuntime(lang, m.Dir); err != nil {
+				return nil, err
+			}
+		}
+	}
+	p.Record(manifestPath)
+	return p, nil
+}
+
+// Contract plans one contract that is in no manifest. Its folders must be absolute.
+func Contract(ctx context.Context, c manifest.Contract, opts Options) (*Plan, error) {
+	p := new(Plan)
+	return p, p.addContracts(ctx, []manifest.Contract{c}, opts)
+}
+
+// Load reads a contract's schema.
+func Load(c manifest.Contract) (*idl.Result, error) {
+	var opts idl.Options
+	for _, dir := range c.Include {
+		opts.Includes = append(opts.Includes, Display(dir))
+	}
+	res, err := idl.Load(Display(c.Schema), opts)
+	if _, located := errors.AsType[idl.Errors](err); err != nil && !located && c.Pos.File != "" {
+		err = fmt.Errorf("%s: %w", c.Pos, err)
+	}
+	return res, err
+}
+
+// Validate reports what generating the contracts would, short of running flatc
+// and looking at the output folders.
+func Validate(contracts []manifest.Contract, notes io.Writer) error {
+	_, err := new(Plan).addOwnOutputs(contracts, notes)
+	return err
+}
+
+func (p *Plan) addContracts(ctx context.Context, contracts []manifest.Contract, opts Options) error {
+	schemas, err := p.addOwnOutputs(contracts, opts.Notes)
+	if err != nil {
+		return err
+	}
+	compiler, findErr := flatc.Find(opts.Flatc)
+	var skipped error
+	for i, c := range contracts {
+		if err = findErr; err == nil {
+			err = compiler.Check(ctx, schemas[i])
+		}
+		switch {
+		case err == nil:
+			err = p.addStock(ctx, compiler, schemas[i], c.Flatc)
+		case !errors.Is(err, flatc.ErrUnavailable):
+		case opts.RequireFlatc:
+			err = fmt.Errorf("--require-flatc: %w", err)
+		case len(c.Flatc) > 0:
+			err = fmt.Errorf("%s: the contract's flatc table needs flatc: %w", c.Pos, err)
+		default:
+			skipped, err = err, nil
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if skipped != nil {
+		_, err = fmt.Fprintf(opts.Notes, "pluginart: skipped the comparison with flatc: %v\n", skipped)
+	}
+	return err
+}
+
+// addOwnOutputs goes on past a bad contract, to report all mistakes at once.
+func (p *Plan) addOwnOutputs(contracts []manifest.Contract, notes io.Writer) ([]*idl.Result, error) {
+	errs := []error{checkFolders(contracts)}
+	schemas := make([]*idl.Result, len(contracts))
+	for i, c := range contracts {
+		var err error
+		if schemas[i], err = Load(c); err != nil {
+			errs = append(errs, err)
+			continue
+		}
+		for _, warning := range schemas[i].Warnings {
+			_, _ = fmt.Fprintln(notes, "warning:", warning)
+		}
+		for _, lang := range Languages {
+			if dir := *lang.Folder(&c); dir != "" {
+				_, err := p.AddCode(lang, schemas[i].Schema, Output{Dir: dir, Source: filepath.Base(c.Schema)})
+				errs = append(errs, err)
+			}
+		}
+	}
+	return schemas, errors.Join(errs...)
+}
+
+func checkFolders(contracts []manifest.Contract) error {
+	var errs []error
+	for _, lang := range Languages {
+		users := map[string]manifest.Pos{}
+		for _, c := range contracts {
+			dir := *lang.Folder(&c)
+			if first, taken := users[dir]; taken && dir != "" {
+				errs = append(errs, fmt.Errorf("%s: the contract at line %d has the same %s folder; each needs its own", c.Pos, first.Line, lang.Name))
+			}
+			users[dir] = c.Pos
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// AddCode plans a schema's code in one language, and returns it.
+func (p *Plan) AddCode(lang *Language, s *schema.Schema, out Output) (map[string][]byte, error) {
+	files, err := lang.Generate(s, out)
+	if err != nil {
+		return nil, fmt.Errorf("generate %s from %s: %w", lang.Name, out.Source, err)
+	}
+	p.addAll(out.Dir, files)
+	p.outputs = append(p.outputs, out.Dir)
+	return files, nil
+}
+
+func (p *Plan) addStock(ctx context.Context, compiler *flatc.Compiler, res *idl.Result, folders map[string]string) error {
+	for _, lang := range slices.Sorted(maps.Keys(folders)) {
+		files, err := compiler.Emit(ctx, res, lang)
+		if err != nil {
+			return err
+		}
+		p.addAll(folders[lang], files)
+	}
+	return nil
+}

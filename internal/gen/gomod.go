@@ -1,0 +1,169 @@
+package gen
+
+import (
+	"errors"
+	"fmt"
+	goversion "go/version"
+	"io"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"runtime/debug"
+	"slices"
+	"strings"
+
+	"golang.org/x/mod/modfile"
+	"golang.org/x/mod/module"
+	"golang.org/x/mod/semver"
+	"golang.org/x/mod/sumdb/dirhash"
+
+	"github.com/pluginart/pluginart"
+	"github.com/pluginart/pluginart/internal/version"
+)
+
+const goRuntimeDir = "third_party/pluginart"
+
+// UseGoRuntime plans what lets the module in project import the runtime: a
+// requirement on this program's version if that is published, otherwise a copy.
+// A module that already has the runtime from elsewhere keeps it.
+func (p *Plan) UseGoRuntime(project string) error {
+	mod, err := p.goMod(project)
+	if err != nil {
+		return err
+	}
+	if !replacesWithCopy(mod) && (mod.Module.Mod.Path == version.Module || required(mod, version.Module) != "") {
+		return nil
+	}
+	if release, ok := version.Published(); ok && !replacesWithCopy(mod) {
+		return p.requireGoRuntime(project, release)
+	}
+	return p.AddRuntime(Go, project)
+}
+
+func (p *Plan) goMod(project string) (*modfile.File, error) {
+	name := filepath.Join(project, "go.mod")
+	data, err := p.Read(name)
+	if err != nil {
+		return nil, err
+	}
+	mod, err := modfile.Parse(Display(name), data, nil)
+	if err == nil && mod.Module == nil {
+		err = fmt.Errorf("%s has no module line", Display(name))
+	}
+	return mod, err
+}
+
+func goLinked(project string) bool {
+	mod, err := new(Plan).goMod(project)
+	return err == nil && replacesWithCopy(mod)
+}
+
+func replacesWithCopy(mod *modfile.File) bool {
+	return slices.ContainsFunc(mod.Replace, func(r *modfile.Replace) bool {
+		return r.Old.Path == version.Module && path.Clean(r.New.Path) == goRuntimeDir
+	})
+}
+
+func required(mod *modfile.File, path string) string {
+	for _, r := range mod.Require {
+		if r.Mod.Path == path {
+			return r.Mod.Version
+		}
+	}
+	return ""
+}
+
+func linkGoCopy(p *Plan, project string) error {
+	return p.requireGoRuntime(project, debug.Module{Path: version.Module, Version: "v0.0.0"})
+}
+
+// requireGoRuntime does what "go get" would, without the network. A runtime
+// with no checksum is the project's copy.
+func (p *Plan) requireGoRuntime(project string, runtime debug.Module) error {
+	r, err := loadGoRuntime()
+	if err != nil {
+		return err
+	}
+	mod, err := p.goMod(project)
+	if err != nil {
+		return err
+	}
+	// Once linked, a requirement that is missing was tidied away as unused.
+	fresh, changed := !replacesWithCopy(mod), false
+	if mod.Go == nil || goversion.Compare("go"+mod.Go.Version, "go"+r.goVersion) < 0 {
+		err, changed = mod.AddGoStmt(r.goVersion), true
+	}
+	if fresh && runtime.Sum == "" {
+		err = errors.Join(err, mod.AddReplace(version.Module, "", "./"+goRuntimeDir, ""))
+	}
+	var added []module.Version
+	for _, m := range append(r.requires, module.Version{Path: runtime.Path, Version: runtime.Version}) {
+		switch have := required(mod, m.Path); {
+		case have == "" && (fresh || newlyRequired(project, m.Path)):
+			mod.AddNewRequire(m.Path, m.Version, m.Path != runtime.Path)
+		case have != "" && semver.Compare(have, m.Version) < 0:
+			err = errors.Join(err, mod.AddRequire(m.Path, m.Version))
+		default:
+			continue
+		}
+		added = append(added, m)
+	}
+	if err != nil || !changed && len(added) == 0 {
+		return err
+	}
+	mod.SetRequireSeparateIndirect(mod.Require)
+	mod.Cleanup()
+	p.Edit(filepath.Join(project, "go.mod"), modfile.Format(mod.Syntax))
+	return p.addGoSums(project, added, runtime)
+}
+
+// newlyRequired reports whether the copy on disk does without the module.
+func newlyRequired(project, path string) bool {
+	old, err := os.ReadFile(filepath.Join(project, goRuntimeDir, "go.mod"))
+	return err != nil || !strings.Contains(string(old), path)
+}
+
+func (p *Plan) addGoSums(project string, modules []module.Version, runtime debug.Module) error {
+	known, err := knownSums(runtime)
+	if err != nil {
+		return err
+	}
+	name := filepath.Join(project, "go.sum")
+	old, err := p.Read(name)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	lines := strings.FieldsFunc(string(old), func(r rune) bool { return r == '\n' || r == '\r' })
+	for line := range strings.Lines(known) {
+		line = strings.TrimSpace(line)
+		if m := sumModule(line); !slices.Contains(lines, line) && slices.Contains(modules, m) {
+			lines = append(lines, line)
+		}
+	}
+	slices.SortStableFunc(lines, func(a, b string) int {
+		x, y := sumModule(a), sumModule(b)
+		if x.Path != y.Path {
+			return strings.Compare(x.Path, y.Path)
+		}
+		return semver.Compare(x.Version, y.Version)
+	})
+	p.Edit(name, []byte(strings.Join(lines, "\n")+"\n"))
+	return nil
+}
+
+func sumModule(line string) module.Version {
+	path, rest, _ := strings.Cut(line, " ")
+	v, _, _ := strings.Cut(rest, " ")
+	return module.Version{Path: path, Version: strings.TrimSuffix(v, "/go.mod")}
+}
+
+// knownSums returns go.sum lines for the runtime and all that it requires.
+func knownSums(runtime debug.Module) (string, error) {
+	sums, err := pluginart.Runtimes.ReadFile("go.sum")
+	if err != nil || runtime.Sum == "" {
+		return string(sums), err
+	}
+	modSum, err := dirhash.Hash1([]string{"go.mod"}, func(name string) (io.ReadCloser, error) { return pluginart.Runtimes.Open(name) })
+	return fmt.Sprintf("%s%s %s %s\n%[2]s %[3]s/go.mod %[5]s\n", sums, runtime.Path, runtime.Version, runtime.Sum, modSum), err
+}

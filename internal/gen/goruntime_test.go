@@ -1,0 +1,63 @@
+package gen
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime/debug"
+	"strings"
+	"testing"
+
+	"github.com/pluginart/pluginart/internal/testenv"
+	"github.com/pluginart/pluginart/internal/version"
+)
+
+func TestTheGoRuntimeIsEmbeddedWhole(t *testing.T) {
+	const format = `{{if and .Module .Module.Main}}{{$p := .ImportPath}}
+{{range .GoFiles}}{{$p}}/{{.}} {{end}}{{range .IgnoredGoFiles}}{{$p}}/{{.}} {{end}}
+{{range .SFiles}}{{$p}}/{{.}} {{end}}{{range .EmbedFiles}}{{$p}}/{{.}} {{end}}{{end}}`
+	list := exec.Command("go", "list", "-deps", "-f", format)
+	for _, dir := range goPackages {
+		list.Args = append(list.Args, "./"+dir)
+	}
+	list.Dir, list.Stderr = testenv.Root(), t.Output()
+	out, err := list.Output()
+	if err != nil {
+		t.Fatal(err)
+	}
+	files, err := goRuntimeFiles()
+	if err != nil {
+		t.Fatal(err)
+	}
+	for name := range strings.FieldsSeq(string(out)) {
+		name = strings.TrimPrefix(name, version.Module+"/")
+		if files[name] == nil && !strings.HasSuffix(name, "_test.go") {
+			t.Errorf("%s is not embedded; add a pattern for it to embed.go", name)
+		}
+	}
+	if mod := string(files["go.mod"]); strings.Contains(mod, "cobra") || !strings.Contains(mod, "flatbuffers") {
+		t.Errorf("the copy's go.mod should require only what the runtime imports:\n%s", mod)
+	}
+}
+
+func TestAPublishedVersionIsRequiredNotCopied(t *testing.T) {
+	dir := t.TempDir()
+	var p Plan
+	p.Create(filepath.Join(dir, "go.mod"), []byte("module example.com/x\n"))
+	if err := p.requireGoRuntime(dir, debug.Module{Path: version.Module, Version: "v1.2.3", Sum: "h1:abc="}); err != nil {
+		t.Fatal(err)
+	}
+	mustWrite(t, &p)
+	mod, sum := read(t, dir, "go.mod"), read(t, dir, "go.sum")
+	if !strings.Contains(mod, version.Module+" v1.2.3\n") || strings.Contains(mod, "replace") {
+		t.Errorf("go.mod:\n%s", mod)
+	}
+	for _, want := range []string{version.Module + " v1.2.3 h1:abc=\n", version.Module + " v1.2.3/go.mod h1:", "flatbuffers v"} {
+		if !strings.Contains(sum, want) {
+			t.Errorf("go.sum lacks %q:\n%s", want, sum)
+		}
+	}
+	if _, err := os.Stat(filepath.Join(dir, goRuntimeDir)); err == nil {
+		t.Error("the runtime was copied")
+	}
+}

@@ -1,0 +1,72 @@
+package gen
+
+import (
+	"bytes"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"strings"
+
+	"github.com/pluginart/pluginart"
+)
+
+// lineComments says how each type of file that can hold the marker starts a comment.
+var lineComments = map[string]string{
+	".go": "//", ".s": "//", ".mod": "//", ".ts": "//", ".js": "//", ".py": "#", ".pyi": "#", ".toml": "#",
+}
+
+// embedded returns a folder of the embedded runtimes, by path within it.
+func embedded(dir string) (map[string][]byte, error) {
+	files := map[string][]byte{}
+	err := fs.WalkDir(pluginart.Runtimes, dir, func(name string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() {
+			files[strings.TrimPrefix(name, dir+"/")], err = pluginart.Runtimes.ReadFile(name)
+		}
+		return err
+	})
+	return files, err
+}
+
+// AddRuntime plans the project's copy of a language's runtime.
+func (p *Plan) AddRuntime(lang *Language, project string) error {
+	files, err := lang.Runtime()
+	if err != nil {
+		return err
+	}
+	for name, data := range files {
+		files[name] = stamp(name, withLF(data))
+	}
+	p.addAll(filepath.Join(project, lang.RuntimeDir), files)
+	if lang.link == nil {
+		return nil
+	}
+	return lang.link(p, project)
+}
+
+func stamp(name string, data []byte) []byte {
+	comment, ok := lineComments[path.Ext(name)]
+	if !ok || isMarked(data) || bytes.HasPrefix(data, []byte("#!")) {
+		return data
+	}
+	return append([]byte(comment+" "+marker+"\n\n"), data...)
+}
+
+// hasRuntime reports whether the project uses a copy of the runtime that
+// pluginart made, as opposed to none, or a clone in the same place.
+func (p *Plan) hasRuntime(lang *Language, project string) bool {
+	dir := filepath.Join(project, lang.RuntimeDir)
+	if lang.linked != nil && !lang.linked(project) {
+		return false
+	}
+	entries, err := os.ReadDir(dir)
+	if err != nil || len(entries) == 0 {
+		return lang.linked != nil
+	}
+	for _, entry := range entries {
+		if data, err := os.ReadFile(filepath.Join(dir, entry.Name())); err == nil && isMarked(data) {
+			return true
+		}
+	}
+	return p.recorded.hasFilesIn(dir)
+}

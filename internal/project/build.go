@@ -1,0 +1,56 @@
+// Package project builds, registers and lists the plugins of a manifest.
+package project
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/pluginart/pluginart/internal/manifest"
+)
+
+// buildGrace is how long an interrupted build has to clean up.
+const buildGrace = 5 * time.Second
+
+// Build runs the build commands of the named plugins, or of all, in the
+// manifest's folder. It stops at the first that fails.
+func Build(ctx context.Context, m *manifest.Manifest, names []string, log io.Writer) error {
+	for _, name := range names {
+		p, err := m.Plugin(name)
+		if err != nil {
+			return err
+		}
+		if len(p.Build) == 0 {
+			return fmt.Errorf("%s: plugin %s has no build command", p.Pos, name)
+		}
+	}
+	var done [][]string
+	for _, p := range m.Plugins {
+		wanted := len(p.Build) > 0 && (len(names) == 0 || slices.Contains(names, p.Name))
+		if !wanted || slices.ContainsFunc(done, func(command []string) bool { return slices.Equal(command, p.Build) }) {
+			continue
+		}
+		_, _ = fmt.Fprintf(log, "%s: %s\n", p.Name, strings.Join(p.Build, " "))
+		if err := run(ctx, m.Dir, p.Build, log); err != nil {
+			return fmt.Errorf("%s: the build of %s failed: %w", p.Pos, p.Name, err)
+		}
+		done = append(done, p.Build)
+	}
+	if len(done) == 0 {
+		_, _ = fmt.Fprintf(log, "no plugin in %s has a build command\n", m.Path)
+	}
+	return nil
+}
+
+func run(ctx context.Context, dir string, command []string, log io.Writer) error {
+	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
+	cmd.Dir, cmd.Stdout, cmd.Stderr = dir, log, log
+	cmd.Cancel = func() error { return cmd.Process.Signal(os.Interrupt) }
+	cmd.WaitDelay = buildGrace
+	return cmd.Run()
+}
