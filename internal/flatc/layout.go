@@ -99,6 +99,8 @@ func defaultText(kind schema.Kind, optional bool, v schema.Value) string {
 		return strconv.FormatBool(v.Int != 0)
 	case kind == schema.KindFloat32 && math.Abs(v.Float) >= float32Overflow:
 		return fmt.Sprint(math.Copysign(math.Inf(1), v.Float))
+	case kind.IsFloat() && v.Float == 0:
+		return "0" // a compiled schema drops the sign
 	case kind.IsFloat():
 		return strconv.FormatFloat(v.Float, 'g', -1, 8*kind.Size())
 	default:

@@ -45,10 +45,16 @@ type use struct {
 }
 
 // lookup searches namespace and then those around it.
-func lookup(symbols map[string]*symbol, namespace, name string) *symbol {
+func lookup(namespace, name string, tables ...map[string]*symbol) *symbol {
 	for {
-		if s := symbols[qualify(namespace, name)]; s != nil || namespace == "" {
-			return s
+		full := qualify(namespace, name)
+		for _, symbols := range tables {
+			if s := symbols[full]; s != nil {
+				return s
+			}
+		}
+		if namespace == "" {
+			return nil
 		}
 		namespace = namespace[:max(strings.LastIndexByte(namespace, '.'), 0)]
 	}
@@ -137,18 +143,16 @@ func (b *binder) bindType(namespace string, t *typeExpr) {
 	if builtinTypes[t.name.text] != 0 {
 		return
 	}
-	if t.symbol = lookup(b.enums, namespace, t.name.text); t.symbol == nil {
+	if t.symbol = lookup(namespace, t.name.text, b.enums); t.symbol == nil {
 		b.bindObject(namespace, t)
 	}
 }
 
 func (b *binder) findObject(namespace, name string) *symbol {
-	for _, s := range []*symbol{b.awaited[name], b.objects[qualify(namespace, name)], b.awaited[qualify(namespace, name)]} {
-		if s != nil {
-			return s
-		}
+	if s := b.awaited[name]; s != nil {
+		return s
 	}
-	return lookup(b.objects, namespace, name)
+	return lookup(namespace, name, b.objects, b.awaited)
 }
 
 func (b *binder) bindObject(namespace string, t *typeExpr) {
@@ -185,11 +189,11 @@ func (b *binder) reportUnknown(lost map[string]bool) {
 }
 
 func (b *binder) explainUnknown(namespace, name string) string {
-	if s := lookup(b.enums, namespace, name); s != nil {
+	if s := lookup(namespace, name, b.enums); s != nil {
 		return fmt.Sprintf("%s %s (%s) must be declared before it is used, and cannot stand for a table or struct",
 			s.typ.Kind, s.typ, s.at.pos())
 	}
-	if s := lookup(b.objects, namespace, name); s != nil {
+	if s := lookup(namespace, name, b.objects); s != nil {
 		return fmt.Sprintf("flatc cannot find %s (%s) from here; declare it first, and spell it %s wherever it is used earlier",
 			name, s.at.pos(), s.typ)
 	}
@@ -206,7 +210,7 @@ func (b *binder) typeHint(namespace, name string) string {
 		for full, s := range symbols {
 			short := shortName(full)
 			spellings[full] = s.typ.Kind
-			if lookup(symbols, namespace, short) == s {
+			if lookup(namespace, short, symbols) == s {
 				spellings[short] = s.typ.Kind
 			}
 			if short == shortName(name) && (elsewhere == "" || full < elsewhere) {

@@ -98,7 +98,7 @@ func (r *resolver) namedDefault(d *fieldDecl, kind schema.Kind) (int64, error) {
 		enum := d.typ.symbol
 		if enum == nil {
 			name, value, _ := strings.Cut(word, ".")
-			if enum = lookup(r.enums, d.namespace, name); enum == nil || !enum.built {
+			if enum = lookup(d.namespace, name, r.enums); enum == nil || !enum.built {
 				return 0, fmt.Errorf("%.40q is not an integer", word)
 			}
 			word = value

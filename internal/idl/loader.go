@@ -85,11 +85,8 @@ func (l *loader) include(from, name string) (*Source, error) {
 		}
 		return l.add(path, text), nil
 	}
-	remedy := l.hint(filepath.ToSlash(name), slices.Values(l.neighbours(folders, name)))
-	if remedy == "" {
-		remedy = "; add its folder with -I, or to the contract's include list"
-	}
-	return nil, fmt.Errorf("no such file in %s%s", strings.Join(folders, ", "), remedy)
+	return nil, fmt.Errorf("no such file in %s (add folders with -I, or with include in the manifest)%s",
+		strings.Join(folders, ", "), l.hint(filepath.ToSlash(name), slices.Values(l.neighbours(folders, name))))
 }
 
 func (l *loader) folders(from string) []string {
@@ -107,14 +104,15 @@ func (l *loader) join(folder, name string) string {
 	if filepath.IsAbs(name) {
 		return filepath.Clean(name)
 	}
-	if l.opts.ReadFile == nil && strings.HasPrefix(name, "..") {
-		if info, err := os.Lstat(folder); err == nil && info.Mode()&fs.ModeSymlink != 0 {
-			if target, err := filepath.EvalSymlinks(folder); err == nil {
-				folder = target
-			}
-		}
+	path := filepath.Join(folder, name)
+	if l.opts.ReadFile != nil || !strings.Contains(name, "..") {
+		return path
 	}
-	return filepath.Join(folder, name)
+	meant, err := filepath.EvalSymlinks(folder + string(filepath.Separator) + name)
+	if got, _ := filepath.EvalSymlinks(path); err == nil && got != meant {
+		return meant
+	}
+	return path
 }
 
 // neighbours lists the files beside those that an include of name could mean.

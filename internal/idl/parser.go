@@ -25,6 +25,9 @@ func parse(r *report, source *Source) {
 	p := &parser{lexer: lexer{report: r, at: place{source: source, line: 1, column: 1}}}
 	p.advance()
 	p.advance()
+	if p.tok.kind == tokenEnd {
+		p.errorf(place{source: source, line: 1, column: 1}, "this file declares nothing")
+	}
 	for inHead := true; p.tok.kind != tokenEnd; {
 		start := p.tok
 		if start.kind == tokenName && (start.text == "include" || start.text == "native_include") {

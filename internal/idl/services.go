@@ -42,10 +42,8 @@ func (r *resolver) config(namespace string, a *attribute) *schema.Table {
 		r.warnf(a.at(), `config is ignored: pluginart's attribute of that name takes a table, as in config: "Config"`)
 		return nil
 	}
-	for _, symbols := range []map[string]*symbol{r.objects, r.enums} {
-		if s := lookup(symbols, namespace, name); s != nil {
-			return r.table(&typeExpr{start: a.at(), name: *a.value, symbol: s}, "config")
-		}
+	if s := lookup(namespace, name, r.objects, r.enums); s != nil {
+		return r.table(&typeExpr{start: a.at(), name: *a.value, symbol: s}, "config")
 	}
 	if !r.incomplete && !r.full() {
 		r.errorf(a.at(), "config names an unknown table %q%s", name, r.typeHint(namespace, name))
