@@ -1,0 +1,157 @@
+package dynamic
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/pluginart/pluginart/internal/schema"
+	"github.com/pluginart/pluginart/runtime/codec"
+)
+
+// list returns the elements of a normal value.
+func (e *encoder) list(v any) []any {
+	switch v := v.(type) {
+	case []any:
+		return v
+	case []byte:
+		list := make([]any, len(v))
+		for i, b := range v {
+			list[i] = int64(b)
+		}
+		return list
+	default:
+		e.mismatch("a list", v)
+		return nil
+	}
+}
+
+// elements appends the scalars or structs in a normal value.
+func (e *encoder) elements(b []byte, elem schema.Type, hash string, v any) []byte {
+	if data, ok := v.([]byte); ok && elem.Wire() == schema.KindUint8 {
+		return append(b, data...)
+	}
+	for i, item := range e.list(v) {
+		e.enterIndex(i)
+		b = e.inline(b, elem, hash, item)
+		e.leave()
+	}
+	return b
+}
+
+func (e *encoder) vector(out *codec.Encoder, f *schema.Field, v any) codec.Offset {
+	elem := *f.Type.Elem
+	if elem.Kind == schema.KindString || elem.Kind == schema.KindTable {
+		list := e.list(v)
+		order := e.tableOrder(elem.Table, list)
+		return out.Offsets(len(list), func(i int) codec.Offset {
+			e.enterIndex(order[i])
+			defer e.leave()
+			return e.referent(out, elem, list[order[i]])
+		})
+	}
+	align := max(elem.Align(), f.ForceAlign)
+	switch _, isObject := v.(Object); {
+	case isObject && f.NestedRoot != nil:
+		nested, err := codec.Marshal(&tableWriter{e: e, table: f.NestedRoot, value: v})
+		if err != nil {
+			codec.Fail(err)
+		}
+		v = nested
+	case isObject && f.Flexbuffer:
+		e.mismatch("the flexbuffer as a list of bytes", v)
+	}
+	data := sortStructs(elem.Struct, e.elements(nil, elem, f.Hash, v))
+	if n := len(data); f.NestedRoot != nil {
+		// A buffer's length is a multiple of the largest alignment in it.
+		align = max(align, min(n&-n, schema.MaxAlign))
+	}
+	b, offset := out.Vector(len(data)/elem.Size(), elem.Size(), align)
+	copy(b, data)
+	return offset
+}
+
+func keyField(fields []*schema.Field) *schema.Field {
+	for _, f := range fields {
+		if f.Key && !f.Deprecated {
+			return f
+		}
+	}
+	return nil
+}
+
+// sortStructs orders the encoded structs in data, if they are structs with a key.
+func sortStructs(s *schema.Struct, data []byte) []byte {
+	if s == nil || keyField(s.Fields) == nil {
+		return data
+	}
+	key := keyField(s.Fields)
+	structs := slices.Collect(slices.Chunk(data, s.Size))
+	slices.SortStableFunc(structs, func(a, b []byte) int { return compareKeys(key.Type, a[key.Offset:], b[key.Offset:]) })
+	return slices.Concat(structs...)
+}
+
+// tableOrder returns the indexes of list, by key if it holds tables that have one.
+func (e *encoder) tableOrder(t *schema.Table, list []any) []int {
+	order := make([]int, len(list))
+	for i := range order {
+		order[i] = i
+	}
+	if t == nil || keyField(t.Fields) == nil {
+		return order
+	}
+	key, keys := keyField(t.Fields), make([][]byte, len(list))
+	for i, item := range list {
+		e.enterIndex(i)
+		v := e.arrange(&t.Decl, t.Fields, item)[key.ID]
+		e.enterKey(key.Name)
+		keys[i] = e.key(key, v)
+		e.leave()
+		e.leave()
+	}
+	slices.SortStableFunc(order, func(i, j int) int {
+		if len(keys[i]) == 0 || len(keys[j]) == 0 {
+			return len(keys[i]) - len(keys[j])
+		}
+		return compareKeys(key.Type, keys[i], keys[j])
+	})
+	return order
+}
+
+// key returns the bytes of a table's key, and none for an absent string or struct.
+func (e *encoder) key(f *schema.Field, v any) []byte {
+	switch kind := f.Type.Wire(); {
+	case v == nil && kind.IsScalar():
+		return scalarEntry(0, kind, defaultBits(f)).inline
+	case v == nil:
+		return nil
+	case kind == schema.KindString:
+		return []byte(e.text(v))
+	default:
+		return e.inline(nil, f.Type, f.Hash, v)
+	}
+}
+
+func compareKeys(t schema.Type, a, b []byte) (order int) {
+	switch kind := t.Wire(); {
+	case kind == schema.KindString:
+		return slices.Compare(a, b)
+	case kind == schema.KindStruct:
+		for _, f := range t.Struct.Fields {
+			if order = compareKeys(f.Type, a[f.Offset:], b[f.Offset:]); order != 0 {
+				break
+			}
+		}
+		return order
+	case kind == schema.KindArray:
+		for i := 0; i < t.Size() && order == 0; i += t.Elem.Size() {
+			order = compareKeys(*t.Elem, a[i:], b[i:])
+		}
+		return order
+	case kind.IsFloat():
+		return cmp.Compare(floatFrom(load(a, kind), kind), floatFrom(load(b, kind), kind))
+	case kind.IsUnsigned():
+		return cmp.Compare(load(a, kind), load(b, kind))
+	default:
+		return cmp.Compare(int64(load(a, kind)), int64(load(b, kind)))
+	}
+}
