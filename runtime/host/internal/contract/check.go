@@ -37,7 +37,7 @@ type verdict struct {
 
 // Check fails unless the set serves the method under a contract that is equal to
 // the caller's or, if compatible is set, safe on the wire. The runtime's own
-// methods need only their service.
+// methods need only their service. A method with no contract is taken to have the set's own.
 func (s *Set) Check(m *rpc.Method, compatible bool) (Traits, error) {
 	// A method never changes, so its address picks a slot that needs no lock.
 	slot := &s.recent[uint64(reflect.ValueOf(m).Pointer())*0x9E3779B97F4A7C15>>(64-recentBits)]
@@ -107,6 +107,9 @@ func (s *service) side() compat.Side {
 }
 
 func (s *service) judge(info *rpc.ServiceInfo, compatible bool) *verdict {
+	if info.Contract == nil {
+		return &verdict{caller: s.side()}
+	}
 	caller, err := resolve(info)
 	if err != nil {
 		return &verdict{err: refuse(rpc.ContractMismatch, "the caller of %s: %w", s.Name, err)}

@@ -92,7 +92,7 @@ func TestCheck(t *testing.T) {
 		{method: &rpc.Method{Service: same, Name: "Pure", ServerStreams: true}, code: rpc.ContractMismatch},
 		{method: &rpc.Method{Service: same, Name: "Never"}, code: rpc.Unimplemented},
 		{method: &rpc.Method{Service: info(t, "T"), Name: "Plain"}, code: rpc.Unimplemented, parts: []string{"it serves S"}},
-		{method: &rpc.Method{Service: &rpc.ServiceInfo{Name: "S"}, Name: "Plain"}, code: rpc.ContractMismatch},
+		{method: &rpc.Method{Service: &rpc.ServiceInfo{Name: "S"}, Name: "Pure"}, traits: Traits{true, true}},
 	} {
 		for range 2 { // The second answer is a remembered one.
 			traits, err := set.Check(c.method, c.compatible)
