@@ -1,0 +1,141 @@
+package host
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/pluginart/pluginart/runtime/host/internal/output"
+	"github.com/pluginart/pluginart/runtime/rpc"
+)
+
+// Plugin is an [rpc.Conn] to a plugin, whichever processes serve it at the time.
+// It stays good across restarts and reloads.
+type Plugin struct {
+	host  *Host
+	name  string
+	entry rpc.Conn // the interceptors, then route
+	log   *output.Log
+
+	pool atomic.Pointer[pool]               // nil if this value is not in the roster
+	used atomic.Pointer[[]*rpc.ServiceInfo] // what the host has called, and so requires
+
+	mu        sync.Mutex
+	runs      uint64
+	restarts  int
+	lastError error
+}
+
+func (h *Host) newPlugin(name string) *Plugin {
+	p := &Plugin{host: h, name: name, log: output.NewLog(h.logger, name)}
+	p.entry = rpc.Intercept(rpc.ConnFunc(p.route), h.interceptors...)
+	p.used.Store(new([]*rpc.ServiceInfo))
+	return p
+}
+
+// Name returns the name that the host knows the plugin by.
+func (p *Plugin) Name() string { return p.name }
+
+// current returns the pool that serves the plugin's name now.
+func (p *Plugin) current() (*pool, error) {
+	for {
+		if pl := p.pool.Load(); pl != nil {
+			return pl, nil
+		}
+		var err error
+		if p, err = p.host.Lookup(p.name); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// Services returns what the plugin serves, starting it if need be.
+func (p *Plugin) Services(ctx context.Context) ([]*rpc.ServiceInfo, error) {
+	in, err := p.acquire(ctx, p.host.originOf(ctx))
+	if err != nil {
+		return nil, p.named(err)
+	}
+	defer in.release()
+	return slices.Clone(in.offer.Infos()), nil
+}
+
+// Describe is [Plugin.Services] that avoids a start where it can. A host that has
+// a manifest keeps descriptions on disk, and trusts one until the program changes.
+func (p *Plugin) Describe(ctx context.Context) ([]*rpc.ServiceInfo, error) {
+	pl, err := p.current()
+	if err != nil {
+		return nil, p.named(err)
+	}
+	program := pl.program()
+	if infos, ok := p.host.registry.Load(p.name, program); ok && program != "" {
+		return infos, nil
+	}
+	in, err := p.acquire(ctx, p.host.originOf(ctx))
+	if err != nil {
+		return nil, p.named(err)
+	}
+	defer in.release()
+	if in.link.Program != "" {
+		if err := p.host.registry.Store(p.name, in.link.Program, in.offer.Infos()); err != nil {
+			p.log.Note(slog.LevelDebug, "description not cached", "error", err)
+		}
+	}
+	return slices.Clone(in.offer.Infos()), nil
+}
+
+// Revive starts the instances that are idle or failed, with a full restart budget,
+// and returns when all are ready or one has failed to start.
+func (p *Plugin) Revive(ctx context.Context) error {
+	for {
+		pl, err := p.current()
+		if err == nil {
+			err = pl.start(ctx)
+		}
+		if err == nil || pl == nil || pl.plugin.pool.Load() == pl {
+			return p.named(err)
+		}
+	}
+}
+
+// Pin returns a connection to one process of the plugin, starting it if need be.
+// Use it for calls that share state which the process holds: once that process is
+// stopped or lost, they fail with [rpc.Unavailable] and do not reach its successor.
+// They bypass the cache. A pin does not keep an idle plugin running.
+func (p *Plugin) Pin(ctx context.Context) (rpc.Conn, error) {
+	in, err := p.acquire(ctx, p.host.originOf(ctx))
+	if err != nil {
+		return nil, p.named(err)
+	}
+	defer in.release()
+	return in.pinned(), nil
+}
+
+// named returns err as an error of this plugin. It leaves nil alone.
+func (p *Plugin) named(err error) error {
+	if err == nil {
+		return nil
+	}
+	e := rpc.AsError(err)
+	e.Plugin = p.name
+	return e
+}
+
+// maxUsed bounds the contracts remembered for a plugin.
+const maxUsed = 256
+
+// use notes that the host depends on a service, which later processes must then serve.
+func (p *Plugin) use(service *rpc.ServiceInfo) {
+	for service.Contract != nil {
+		used := p.used.Load()
+		for _, known := range *used {
+			if known == service || known.Name == service.Name && known.Contract.Hash == service.Contract.Hash {
+				return
+			}
+		}
+		if len(*used) == maxUsed || p.used.CompareAndSwap(used, new(append(slices.Clip(*used), service))) {
+			return
+		}
+	}
+}

@@ -1,0 +1,191 @@
+package host
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+)
+
+// Reload is [Host.Update] with the manifest as it is now or, for a host that has
+// none, with the same specs.
+func (h *Host) Reload(ctx context.Context) error {
+	return h.exclusively(ctx, func() error {
+		if h.manifest == "" {
+			return h.apply(ctx, h.specs(), "")
+		}
+		specs, err := ReadManifest(h.manifest)
+		if err != nil {
+			return err
+		}
+		return h.apply(ctx, specs, "")
+	})
+}
+
+// Update makes specs the host's plugins, without losing a call. It adds new plugins,
+// removes missing ones, and replaces those whose spec or program has changed or that
+// have failed. If any does not start, nothing changes.
+//
+// It returns when calls go to the new processes. The old ones then have their
+// shutdown timeout to finish the calls they hold.
+func (h *Host) Update(ctx context.Context, specs []Spec) error {
+	return h.exclusively(ctx, func() error { return h.apply(ctx, specs, "") })
+}
+
+// Reload replaces the plugin's processes as [Host.Update] does, whether or not
+// anything has changed.
+func (p *Plugin) Reload(ctx context.Context) error {
+	return p.host.exclusively(ctx, func() error {
+		if _, err := p.current(); err != nil {
+			return err
+		}
+		return p.host.apply(ctx, p.host.specs(), p.name)
+	})
+}
+
+func (h *Host) exclusively(ctx context.Context, update func() error) error {
+	select {
+	case h.updating <- struct{}{}:
+		defer func() { <-h.updating }()
+	case <-ctx.Done():
+		return fmt.Errorf("wait for another reload: %w", ctx.Err())
+	}
+	if h.closing.Load() {
+		return errClosed()
+	}
+	return update()
+}
+
+func (h *Host) specs() (specs []Spec) {
+	for _, p := range h.roster.Load().list {
+		specs = append(specs, *p.pool.Load().spec)
+	}
+	return specs
+}
+
+// change is a pool that is to serve a plugin. Old is nil if the plugin is new.
+type change struct{ old, next *pool }
+
+// apply starts what specs need, and then switches to all of it or none. If only
+// names a plugin, just that one is replaced.
+func (h *Host) apply(ctx context.Context, specs []Spec, only string) error {
+	resolved, err := h.resolve(specs)
+	if err != nil {
+		return err
+	}
+	before := h.roster.Load()
+	list, changes, err := h.plan(before, resolved, only)
+	// New plugins can be called from here on, since start hooks may need them.
+	both := slices.Clone(before.list)
+	for _, c := range changes {
+		if c.old == nil {
+			c.next.plugin.pool.Store(c.next)
+			both = append(both, c.next.plugin)
+		}
+	}
+	h.roster.Store(newRoster(both))
+	if err == nil {
+		err = h.startAll(ctx, changes)
+	}
+	if err != nil {
+		h.roster.Store(before)
+		for _, c := range changes {
+			c.next.plugin.pool.CompareAndSwap(c.next, nil)
+			c.next.retire()
+		}
+		return err
+	}
+	h.commit(before, newRoster(list), changes)
+	return nil
+}
+
+// resolve checks the specs, each alone and against the others and the options.
+func (h *Host) resolve(specs []Spec) ([]*Spec, error) {
+	var resolved []*Spec
+	byName := map[string]bool{}
+	for _, spec := range specs {
+		s, err := spec.resolve()
+		if err != nil {
+			return nil, err
+		}
+		if byName[s.Name] {
+			return nil, fmt.Errorf("there are two plugins named %q", s.Name)
+		}
+		byName[s.Name], resolved = true, append(resolved, s)
+	}
+	for _, name := range slices.Concat(slices.Sorted(maps.Keys(h.required)), slices.Sorted(maps.Keys(h.hooks))) {
+		if !byName[name] {
+			return nil, fmt.Errorf("the host needs a plugin %q, and has none%s", name, hint(name, slices.Sorted(maps.Keys(byName))))
+		}
+	}
+	return resolved, nil
+}
+
+func (h *Host) plan(before *roster, specs []*Spec, only string) (list []*Plugin, changes []change, err error) {
+	for _, spec := range specs {
+		p := before.byName[spec.Name]
+		if p == nil {
+			p = h.newPlugin(spec.Name)
+		}
+		list = append(list, p)
+		old := p.pool.Load()
+		if old != nil && only != spec.Name && (only != "" || !old.outdated(spec)) {
+			continue
+		}
+		next, err := p.newPool(spec)
+		if err != nil {
+			return nil, changes, err
+		}
+		changes = append(changes, change{old, next})
+	}
+	return list, changes, nil
+}
+
+// outdated reports whether a pool runs something other than spec asks for, or nothing.
+func (pl *pool) outdated(spec *Spec) bool {
+	program := pl.program()
+	pl.mu.Lock()
+	defer pl.mu.Unlock()
+	return !pl.spec.same(*spec) || pl.wasReady && pl.lastProgram != program || slices.ContainsFunc(pl.slots, func(s *slot) bool {
+		return s.state == StateFailed || s.instance != nil && s.instance.link.Program != program
+	})
+}
+
+func (h *Host) startAll(ctx context.Context, changes []change) error {
+	errs := make([]error, len(changes))
+	var starting sync.WaitGroup
+	for i, c := range changes {
+		// A lazy plugin that is running is replaced only by one that is known to work.
+		if running := c.old != nil && c.old.status().State != StateIdle; running || !c.next.spec.Lazy && !h.lazy {
+			starting.Go(func() {
+				if err := c.next.start(ctx); err != nil {
+					errs[i] = c.next.plugin.named(err)
+				}
+			})
+		}
+	}
+	starting.Wait()
+	return errors.Join(errs...)
+}
+
+func (h *Host) commit(before, after *roster, changes []change) {
+	for _, c := range changes {
+		if c.old != nil {
+			p := c.next.plugin
+			p.pool.Store(c.next)
+			h.cache.Drop(p.name)
+			p.report(slog.LevelInfo, Event{Kind: EventReloaded})
+			c.old.retire()
+		}
+	}
+	h.roster.Store(after)
+	for _, p := range before.list {
+		if after.byName[p.name] == nil {
+			p.pool.Swap(nil).retire()
+			h.cache.Drop(p.name)
+		}
+	}
+}

@@ -1,0 +1,139 @@
+package host
+
+import (
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/pluginart/pluginart/runtime/host/internal/queue"
+)
+
+// State is where a plugin, or one instance of it, is in its life.
+type State string
+
+// The states. A plugin has the first of these that any of its instances has.
+const (
+	StateReady      State = "ready"      // it takes calls
+	StateStarting   State = "starting"   // calls wait for it
+	StateRestarting State = "restarting" // it failed and will be started again; calls wait
+	StateIdle       State = "idle"       // the next call starts it
+	StateFailed     State = "failed"     // calls fail at once, until [Plugin.Revive] or a reload
+	StateStopped    State = "stopped"    // the host is closed, or has no such plugin
+)
+
+var statesByRank = []State{StateReady, StateStarting, StateRestarting, StateIdle, StateFailed, StateStopped}
+
+// Status is a plugin at one moment.
+type Status struct {
+	Name  string
+	State State
+	// PID is that of the first ready instance, or 0.
+	PID int
+	// Run counts the processes that have become ready. If it has changed, a handle
+	// that the plugin gave out may be from a process that is gone; see [Plugin.Pin].
+	Run uint64
+	// Restarts counts the launches that followed a failure.
+	Restarts int
+	InFlight int
+	// LastError is the latest crash or failed start. A recovery does not clear it.
+	LastError error
+	Instances []InstanceStatus
+}
+
+// InstanceStatus is one instance of a plugin at one moment.
+type InstanceStatus struct {
+	State    State
+	PID      int    // 0 if it has no process of the host's
+	Run      uint64 // the value that Status.Run took when it became ready, or 0
+	InFlight int
+}
+
+// Status returns the plugin's state now. It starts nothing.
+func (p *Plugin) Status() Status {
+	pl, err := p.current()
+	if err != nil {
+		return Status{Name: p.name, State: StateStopped, LastError: err}
+	}
+	status := pl.status()
+	p = pl.plugin
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	status.Name, status.Run, status.Restarts, status.LastError = p.name, p.runs, p.restarts, p.lastError
+	return status
+}
+
+func (pl *pool) status() Status {
+	pl.mu.Lock()
+	defer pl.mu.Unlock()
+	status := Status{State: StateStopped}
+	for _, s := range pl.slots {
+		one := InstanceStatus{State: s.state}
+		if in := s.instance; in != nil {
+			one.PID, one.Run, one.InFlight = in.pid(), in.run, int(in.calls.Load())
+		}
+		if slices.Index(statesByRank, one.State) < slices.Index(statesByRank, status.State) {
+			status.State = one.State
+		}
+		if one.State == StateReady && status.PID == 0 {
+			status.PID = one.PID
+		}
+		status.InFlight += one.InFlight
+		status.Instances = append(status.Instances, one)
+	}
+	return status
+}
+
+// EventKind says what an [Event] reports. More kinds may be added.
+type EventKind string
+
+// The kinds. Each EventStarted is followed by one EventExited or EventStopped.
+const (
+	EventStarted     EventKind = "started"      // a process became ready
+	EventStartFailed EventKind = "start_failed" // a launch did not lead to that
+	EventExited      EventKind = "exited"       // a process ended unasked, or was killed for not answering
+	EventStopped     EventKind = "stopped"      // the host stopped a process: when idle, reloaded or closed
+	EventFailed      EventKind = "failed"       // an instance will not be started again unless it is revived
+	EventReloaded    EventKind = "reloaded"     // calls now go to a new program or new settings
+)
+
+// Event is a step in a plugin's life.
+type Event struct {
+	Time   time.Time
+	Plugin string
+	Kind   EventKind
+	PID    int    // of the process concerned, or 0
+	Run    uint64 // likewise
+	Err    error  // the reason; for EventStopped, nil unless the stop was not clean
+}
+
+const maxQueuedEvents = 4096
+
+func newEventQueue(o *options) *queue.Queue[Event] {
+	if len(o.listeners) == 0 {
+		return nil
+	}
+	deliver := func(e Event) {
+		for _, listen := range o.listeners {
+			listen(e)
+		}
+	}
+	return queue.New(maxQueuedEvents, deliver, func(count int) {
+		o.logger.Warn("events dropped because their handler is too slow", "events", count)
+	})
+}
+
+// report logs an event and queues it for the host's listeners.
+func (p *Plugin) report(level slog.Level, e Event) {
+	e.Time, e.Plugin = time.Now(), p.name
+	var args []any
+	if e.PID != 0 {
+		args = append(args, "pid", e.PID)
+	}
+	if e.Err != nil {
+		args = append(args, "error", e.Err)
+	}
+	p.log.Note(level, "plugin "+string(e.Kind), args...)
+	if p.host.events != nil {
+		p.host.events.Push(e, 1)
+	}
+}
