@@ -34,8 +34,16 @@ success, 1 for a failure or a finding, and 2 for wrong usage.`,
 	)
 	addGroup(root, "Schemas",
 		hashCommand(),
+		compatCommand(),
+		encodeCommand(),
+		decodeCommand(),
 	)
-	addGroup(root, "Plugins")
+	addGroup(root, "Plugins",
+		callCommand(),
+		describeCommand(),
+		listCommand(),
+		addCommand(),
+	)
 	root.AddCommand(versionCommand(), completionCommand())
 	root.SetHelpCommand(helpCommand())
 	root.InitDefaultHelpCmd()

@@ -86,9 +86,14 @@ type Finding struct {
 	Rule    *Rule
 	Subject string // the full name of what changed
 	Message string // a sentence that names the subject
-	// Pos is in the new schema: for something removed, at what held it. If that
-	// is gone too, Pos is in the old schema. Schemas from descriptors have none.
+	// Pos is in the new schema, unless InOld: for something removed, at what
+	// held it. Schemas from descriptors have no positions.
 	Pos schema.Pos
+}
+
+// InOld reports whether Pos is in the old schema, for want of a place in the new.
+func (f Finding) InOld() bool {
+	return f.Rule == serviceRemoved || f.Rule == typeRemoved || f.Rule == rootRemoved
 }
 
 // String returns the message and the rule's ID.

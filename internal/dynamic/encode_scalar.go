@@ -114,10 +114,14 @@ func (e *encoder) names(t schema.Type, text string) (bits uint64) {
 
 // advice ends a message about an unknown name.
 func advice(name string, known []string) string {
-	const most = 12
 	if near, ok := suggest.Closest(name, known); ok {
 		return fmt.Sprintf("; did you mean %q?", near)
 	}
+	return choices(known)
+}
+
+func choices(known []string) string {
+	const most = 12
 	switch {
 	case len(known) == 0:
 		return "; it has none"

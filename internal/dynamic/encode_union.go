@@ -16,7 +16,7 @@ func (e *encoder) unionField(out *codec.Encoder, f *schema.Field, tag, value any
 	if tag == nil {
 		if value != nil {
 			e.enterKey(f.Name)
-			e.failf("add the key %q to say which member of %s this is%s", tagKey(f), u.Name, advice("", schema.Names(u.Members)))
+			e.failf("add the key %q to say which member of %s this is%s", tagKey(f), u.Name, choices(schema.Names(u.Members)))
 		}
 		return nil
 	}

@@ -58,14 +58,22 @@ type Error struct {
 }
 
 func (e *Error) Error() string {
-	text := e.Message
-	if e.Path != "" {
-		text = e.Path + ": " + text
+	if e.Line == 0 {
+		return e.what()
 	}
-	if e.Line > 0 {
-		text = fmt.Sprintf("line %d, column %d: %s", e.Line, e.Column, text)
+	return fmt.Sprintf("line %d, column %d: %s", e.Line, e.Column, e.what())
+}
+
+// In returns the message of an error from text, with its place as file:line:column.
+func (e *Error) In(file string) string {
+	return fmt.Sprintf("%s:%d:%d: %s", file, e.Line, e.Column, e.what())
+}
+
+func (e *Error) what() string {
+	if e.Path == "" {
+		return e.Message
 	}
-	return text
+	return e.Path + ": " + e.Message
 }
 
 // step leads into an object by key, or, if index is not negative, into a list.

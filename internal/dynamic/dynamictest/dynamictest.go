@@ -2,8 +2,10 @@
 package dynamictest
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/pluginart/pluginart/internal/dynamic"
@@ -13,7 +15,8 @@ import (
 // Options narrows the values, for a peer that cannot carry them all.
 type Options struct {
 	// ForFlatc keeps to what survives flatc's JSON: floats with few digits, no
-	// flexbuffers, and no empty place in a vector of unions.
+	// flexbuffers, no empty place in a vector of unions, and no equal keys in a
+	// sorted vector, since flatc's sort is not stable.
 	ForFlatc bool
 }
 
@@ -71,7 +74,7 @@ func (g *generator) leavesOut(f *schema.Field, depth int) bool {
 	switch u := f.Type.UnionOf(); {
 	case f.Deprecated || depth > deepest || u != nil && len(u.Members) == 0:
 		return true
-	case f.Required:
+	case f.Required || f.Key && g.ForFlatc:
 		return false
 	case f.Flexbuffer && g.ForFlatc:
 		return true
@@ -133,6 +136,9 @@ func (g *generator) value(t schema.Type, depth int) any {
 		for i := range list {
 			list[i] = g.value(*t.Elem, depth)
 		}
+		if t.Kind == schema.KindVector && g.ForFlatc {
+			return withDistinctKeys(*t.Elem, list)
+		}
 		return list
 	case schema.KindString:
 		return g.text()
@@ -141,6 +147,24 @@ func (g *generator) value(t schema.Type, depth int) any {
 	default:
 		return g.scalar(t.Kind)
 	}
+}
+
+func withDistinctKeys(elem schema.Type, list []any) []any {
+	var fields []*schema.Field
+	if elem.Table != nil {
+		fields = elem.Table.Fields
+	} else if elem.Struct != nil {
+		fields = elem.Struct.Fields
+	}
+	i := slices.IndexFunc(fields, func(f *schema.Field) bool { return f.Key })
+	seen := map[string]bool{"NaN": true} // It has no place in an order.
+	return slices.DeleteFunc(list, func(v any) (repeated bool) {
+		if i >= 0 {
+			key := fmt.Sprint(v.(dynamic.Object).Get(fields[i].Name))
+			repeated, seen[key] = seen[key], true
+		}
+		return repeated
+	})
 }
 
 func (g *generator) text() (s string) {
