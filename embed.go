@@ -16,7 +16,7 @@ import "embed"
 //go:embed runtime/host/internal/*/*[^t].go runtime/host/internal/*/*[^s]t.go
 //go:embed runtime/internal/[^t]*/*[^t].go runtime/internal/tenant/tenant.go
 //go:embed runtime/internal/transport/*[^t].go runtime/internal/transport/*[^s]t.go
-//go:embed internal/compat/*[^t].go internal/hash/*[^t].go internal/schema/*[^t].go
+//go:embed internal/compat/*[^t].go internal/dynamic/*[^t].go internal/dynamic/*[^s]t.go internal/hash/*[^t].go internal/schema/*[^t].go
 //go:embed internal/manifest/*[^t].go internal/manifest/*[^s]t.go internal/manifest/manifest.go
 //go:embed internal/suggest/suggest.go internal/textfile/*[^t].go internal/wire/*[^t].go
 var Runtimes embed.FS

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"testing"
+	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
 
@@ -25,6 +26,7 @@ func TestMain(m *testing.M) {
 // TestScripts runs testdata/script. Scripts have $REPO, the user's Go caches, and:
 //
 //	exits CODE PROGRAM ARGS...   exec, expecting this exit code
+//	await FILE                   wait until a background program has made the file
 //	need TOOL...                 put tools on PATH, or skip (in CI, fail)
 //	only TOOL...                 leave nothing on PATH but pluginart and these
 func TestScripts(t *testing.T) {
@@ -43,7 +45,9 @@ func TestScripts(t *testing.T) {
 			env.Setenv("HOME", filepath.Join(env.WorkDir, ".home"))
 			return os.Mkdir(env.Getenv("HOME"), 0o755)
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "need": need, "only": only},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"exits": exits, "await": await, "need": need, "only": only,
+		},
 	})
 }
 
@@ -71,6 +75,15 @@ func exits(ts *testscript.TestScript, neg bool, args []string) {
 	if strconv.Itoa(code) != args[0] {
 		ts.Fatalf("exit code %d, want %s", code, args[0])
 	}
+}
+
+func await(ts *testscript.TestScript, _ bool, args []string) {
+	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(10 * time.Millisecond) {
+		if _, err := os.Stat(ts.MkAbs(args[0])); err == nil {
+			return
+		}
+	}
+	ts.Fatalf("%s did not appear", args[0])
 }
 
 // skipper lets testenv skip or fail a script.

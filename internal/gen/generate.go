@@ -107,7 +107,7 @@ func (p *Plan) addContracts(ctx context.Context, contracts []manifest.Contract, 
 
 // addOwnOutputs goes on past a bad contract, to report all mistakes at once.
 func (p *Plan) addOwnOutputs(contracts []manifest.Contract, notes io.Writer) ([]*idl.Result, error) {
-	errs := []error{checkFolders(contracts)}
+	var errs []error
 	schemas := make([]*idl.Result, len(contracts))
 	for i, c := range contracts {
 		var err error
@@ -126,21 +126,6 @@ func (p *Plan) addOwnOutputs(contracts []manifest.Contract, notes io.Writer) ([]
 		}
 	}
 	return schemas, errors.Join(errs...)
-}
-
-func checkFolders(contracts []manifest.Contract) error {
-	var errs []error
-	for _, lang := range Languages {
-		users := map[string]manifest.Pos{}
-		for _, c := range contracts {
-			dir := *lang.Folder(&c)
-			if first, taken := users[dir]; taken && dir != "" {
-				errs = append(errs, fmt.Errorf("%s: the contract at line %d has the same %s folder; each needs its own", c.Pos, first.Line, lang.Name))
-			}
-			users[dir] = c.Pos
-		}
-	}
-	return errors.Join(errs...)
 }
 
 // AddCode plans a schema's code in one language, and returns it.

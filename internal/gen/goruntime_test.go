@@ -35,7 +35,7 @@ func TestTheGoRuntimeIsEmbeddedWhole(t *testing.T) {
 			t.Errorf("%s is not embedded; add a pattern for it to embed.go", name)
 		}
 	}
-	if mod := string(files["go.mod"]); strings.Contains(mod, "cobra") || !strings.Contains(mod, "flatbuffers") {
+	if mod := string(files["go.mod"]); strings.Contains(mod, "cobra") || !strings.Contains(mod, "x/sys") {
 		t.Errorf("the copy's go.mod should require only what the runtime imports:\n%s", mod)
 	}
 }
@@ -52,7 +52,7 @@ func TestAPublishedVersionIsRequiredNotCopied(t *testing.T) {
 	if !strings.Contains(mod, version.Module+" v1.2.3\n") || strings.Contains(mod, "replace") {
 		t.Errorf("go.mod:\n%s", mod)
 	}
-	for _, want := range []string{version.Module + " v1.2.3 h1:abc=\n", version.Module + " v1.2.3/go.mod h1:", "flatbuffers v"} {
+	for _, want := range []string{version.Module + " v1.2.3 h1:abc=\n", version.Module + " v1.2.3/go.mod h1:", "x/sys v"} {
 		if !strings.Contains(sum, want) {
 			t.Errorf("go.sum lacks %q:\n%s", want, sum)
 		}

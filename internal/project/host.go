@@ -1,0 +1,68 @@
+package project
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+
+	"github.com/pluginart/pluginart/internal/describe"
+	"github.com/pluginart/pluginart/runtime/host"
+)
+
+// withHost runs f with a host that starts only the plugins that f uses.
+func withHost(ctx context.Context, manifestPath string, log *slog.Logger, f func(*host.Host) error) error {
+	h, err := host.Open(ctx, manifestPath, host.WithLazyStart(), host.WithLogger(log))
+	if err != nil {
+		return err
+	}
+	return errors.Join(f(h), h.Close())
+}
+
+// WithPlugin runs f with one of the manifest's plugins and its description.
+func WithPlugin(ctx context.Context, manifestPath, name string, log *slog.Logger, f func(*host.Plugin, *describe.Plugin) error) error {
+	return withHost(ctx, manifestPath, log, func(h *host.Host) error {
+		p, err := h.Lookup(name)
+		if err != nil {
+			return err
+		}
+		description, err := describePlugin(ctx, p)
+		if err != nil {
+			return err
+		}
+		return f(p, description)
+	})
+}
+
+// Describe returns what a plugin offers. It starts the plugin only if the cache does not know.
+func Describe(ctx context.Context, manifestPath, name string, log *slog.Logger) (description *describe.Plugin, err error) {
+	err = WithPlugin(ctx, manifestPath, name, log, func(_ *host.Plugin, d *describe.Plugin) error {
+		description = d
+		return nil
+	})
+	return description, err
+}
+
+// List describes every plugin. One that fails is listed with its error, which is also returned.
+func List(ctx context.Context, manifestPath string, log *slog.Logger) (plugins []*describe.Plugin, err error) {
+	err = withHost(ctx, manifestPath, log, func(h *host.Host) error {
+		var errs []error
+		plugins = []*describe.Plugin{}
+		for _, p := range h.Plugins() {
+			description, err := describePlugin(ctx, p)
+			if err != nil {
+				description = &describe.Plugin{Name: p.Name(), Err: err}
+			}
+			plugins, errs = append(plugins, description), append(errs, err)
+		}
+		return errors.Join(errs...)
+	})
+	return plugins, err
+}
+
+func describePlugin(ctx context.Context, p *host.Plugin) (*describe.Plugin, error) {
+	services, err := p.Describe(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return describe.New(p.Name(), services)
+}
