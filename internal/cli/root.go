@@ -44,6 +44,9 @@ success, 1 for a failure or a finding, and 2 for wrong usage.`,
 		listCommand(),
 		addCommand(),
 	)
+	addGroup(root, "Other hosts",
+		bridgeCommand(),
+	)
 	root.AddCommand(versionCommand(), completionCommand())
 	root.SetHelpCommand(helpCommand())
 	root.InitDefaultHelpCmd()
