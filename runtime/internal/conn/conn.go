@@ -295,7 +295,7 @@ func (c *Conn) wait(ctx context.Context, a, b <-chan struct{}) error {
 	case <-a:
 	case <-b:
 	case <-ctx.Done():
-		return ctx.Err()
+		return rpc.AsError(ctx.Err())
 	}
 	return nil
 }

@@ -81,7 +81,7 @@ func (in *incoming) reply(message []byte) error {
 		return c.send(in.ctx, &in.call, message)
 	}
 	if err := in.ctx.Err(); err != nil {
-		return err
+		return rpc.AsError(err)
 	}
 	c.mu.Lock()
 	defer c.unlockJoining()
