@@ -1,0 +1,44 @@
+"""The pluginart runtime: out-of-process plugins, and their hosts, from one FlatBuffers schema."""
+
+from ._client import Conn, batch, batch_async, check, check_async, supports, supports_async, with_config
+from ._contract import Method, ServiceInfo, decode, encode
+from ._errors import Code, CodecError, RpcError
+from ._host import Host
+from ._model import UnknownMember
+from ._plugin import host, keep_alive, main, peer
+from ._scope import add_concern, canceled, collect_concerns, metadata, sleep, time_left, with_metadata, with_timeout
+from ._service import Service, Stream
+
+__all__ = [
+    "Code",
+    "CodecError",
+    "Conn",
+    "Host",
+    "Method",
+    "RpcError",
+    "Service",
+    "ServiceInfo",
+    "Stream",
+    "UnknownMember",
+    "add_concern",
+    "batch",
+    "batch_async",
+    "canceled",
+    "check",
+    "check_async",
+    "collect_concerns",
+    "decode",
+    "encode",
+    "host",
+    "keep_alive",
+    "main",
+    "metadata",
+    "peer",
+    "sleep",
+    "supports",
+    "supports_async",
+    "time_left",
+    "with_config",
+    "with_metadata",
+    "with_timeout",
+]

@@ -1,0 +1,224 @@
+"""The calls that this side of a connection serves."""
+
+import asyncio
+import contextvars
+import math
+import threading
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from . import _scope, _wire
+from ._errors import Code, ProtocolError, RpcError
+from ._exchange import Exchange, expired
+from ._wait import Signal, call_soon
+
+if TYPE_CHECKING:
+    from ._caller import Outgoing
+    from ._connection import Connection
+
+
+class Incoming(Exchange):
+    """The callee's end of a call. It is `over` for the peer, perhaps before it has `returned`."""
+
+    def __init__(self, connection: "Connection", ident: int, flags: int, header: _wire.CallHeader) -> None:
+        super().__init__(connection, ident, bool(flags & _wire.CLIENT_STREAMS))
+        self.flags = flags
+        self.header = header
+        self.parent: Outgoing | None = None
+        self.concerns: list[str] = []
+        self.deadline = time.monotonic() + header.timeout / 1e6 if header.timeout else math.inf
+        self.task: asyncio.Task[None] | None = None
+        self.cleanups: list[Callable[[], None]] = []
+        self.held = 0
+        self.dispatched = False
+        self.returned = False
+        self._canceled: threading.Event | None = None
+
+    def new_context(self) -> contextvars.Context:
+        """Return the handler's context: that of the call which caused this one, if any did."""
+        context = self.parent.context.copy() if self.parent else contextvars.Context()
+        metadata = self.header.metadata
+        if self.parent and self.parent.scope.metadata:
+            metadata = {**self.parent.scope.metadata, **metadata}
+        scope = _scope.Scope(self, math.inf, metadata, self.concerns, self.deadline)
+        context.run(_scope.current.set, scope)
+        return context
+
+    def cancellation(self) -> threading.Event:
+        with self.connection.callee.lock:
+            if self._canceled is None:
+                self._canceled = threading.Event()
+            if self.over:
+                self._canceled.set()
+            return self._canceled
+
+    def on_data(self, flags: int, payload: bytes) -> None:
+        if self.inbox_complete:
+            self.stop(RpcError(Code.INTERNAL, "the caller sent a request after its last"))
+        elif self.connection.callee.hold(self, len(payload)):
+            super().on_data(flags, payload)
+        else:
+            self.stop(RpcError(Code.RESOURCE_EXHAUSTED, "too many request bytes are held for the caller"))
+
+    def on_message(self, message: bytes) -> None:
+        self.inbox.append(message)
+        if self.reads_stream:
+            self.signal.notify()
+        else:
+            self.inbox_complete = True
+            self.connection.callee.dispatch(self)
+
+    def on_end(self) -> None:
+        if self.parts or not (self.reads_stream or self.inbox_complete):
+            self.stop(RpcError(Code.INTERNAL, "the caller ended its requests in the middle of one"))
+        else:
+            self.inbox_complete = True
+            self.signal.notify()
+
+    async def receive(self, blocking: bool) -> bytes | None:
+        message = await super().receive(blocking)
+        if message:
+            self.connection.callee.hold(self, -len(message))
+        return message
+
+    def stop(self, error: RpcError, *, answer: bool = True) -> None:
+        if not self.connection.callee.retire(self, error):
+            return
+        if self.reads_stream:
+            self.inbox.clear()
+        self.connection.writer.drop(self.id)
+        if answer:
+            error.not_started = not self.dispatched
+            self._answer(None, error)
+        self._wake()
+        if self.task is not None:
+            call_soon(self.task.get_loop(), self.task.cancel)
+        if not self.dispatched:
+            self.connection.callee.release(self)
+
+    def finish(self, reply: bytes | None, error: RpcError | None) -> None:
+        """Send the outcome, unless the call is over, and give back what the call held."""
+        if self.connection.callee.retire(self, None):
+            self._answer(reply, error)
+            self._wake()
+        self.connection.callee.release(self)
+
+    def _answer(self, reply: bytes | None, error: RpcError | None) -> None:
+        if error is None and not self.concerns:
+            result = _wire.HEADER.pack(0, _wire.RESULT, 0, self.id)
+        else:
+            payload = _wire.encode_result(error, self.concerns)
+            result = b"".join(_wire.frames(_wire.RESULT, self.id, payload))
+        self.connection.writer.send_call(self.id, b"", reply, result)
+
+    def _wake(self) -> None:
+        if self.deadline < math.inf:
+            self.connection.timers.cancel(self)
+        if self.parent:
+            self.parent.children.discard(self)
+        if self._canceled:
+            self._canceled.set()
+        self.signal.notify()
+        if self.children:
+            self.stop_children()
+        self.connection.callee.answered(self)
+
+
+class Callee:
+    """Opens the peer's calls, within this side's limits."""
+
+    def __init__(self, connection: "Connection", parity: int) -> None:
+        self._connection = connection
+        self._parity = parity
+        self._running = 0
+        self._held = 0
+        self._idle = Signal()
+        self.lock = threading.Lock()
+        self.last_id = 0
+        self.calls: dict[int, Incoming] = {}
+        self.draining = False
+
+    def on_call(self, ident: int, flags: int, payload: bytes) -> None:
+        if ident <= self.last_id or ident % 2 != self._parity:
+            raise ProtocolError(f"the call id {ident} is out of order")
+        self.last_id = ident
+        connection = self._connection
+        call = Incoming(connection, ident, flags, _wire.CallHeader.decode(payload))
+        call.parent = connection.caller.calls.get(call.header.parent)
+        with self.lock:
+            refusal = self._refusal(call)
+            if refusal is None:
+                self._running += 1
+                self.calls[ident] = call
+        if refusal is not None:
+            refusal.not_started = True
+            connection.respond(_wire.frame(_wire.RESULT, ident, _wire.encode_result(refusal, ())))
+            return
+        if call.deadline < math.inf:
+            connection.timers.set(call, call.deadline, lambda: call.stop(expired()))
+        if call.parent:
+            call.parent.adopt(call)
+        if call.reads_stream:
+            self.dispatch(call)
+
+    def _refusal(self, call: Incoming) -> RpcError | None:
+        if self._connection.error is not None or (self.draining and not call.flags & _wire.NESTED):
+            return RpcError(Code.UNAVAILABLE, "the plugin is shutting down")
+        if call.header.parent and call.parent is None:
+            return RpcError(Code.CANCELED, "the parent call has ended")
+        limit = _wire.MAX_CALLS + _wire.NESTED_ALLOWANCE
+        if self._running + self._connection.writer.lanes(self._parity) >= limit:
+            return RpcError(Code.RESOURCE_EXHAUSTED, f"{limit} calls are running already")
+        return None
+
+    def dispatch(self, call: Incoming) -> None:
+        with self.lock:
+            if call.over:
+                return
+            call.dispatched = True
+        self._connection.dispatcher.dispatch(call)
+
+    def hold(self, call: Incoming, size: int) -> bool:
+        """Count request bytes, and report whether they are within the limit."""
+        with self.lock:
+            if not call.returned:
+                call.held += size
+                self._held += size
+            return self._held <= _wire.MAX_REQUEST_BYTES + 2 * self._connection.max_message
+
+    def retire(self, call: Incoming, error: RpcError | None) -> bool:
+        """Mark the call as over, unless it is already."""
+        with self.lock:
+            if call.over:
+                return False
+            call.error = error
+            call.over = True
+            return True
+
+    def answered(self, call: Incoming) -> None:
+        with self.lock:
+            del self.calls[call.id]
+        if self.draining:
+            self._idle.notify()
+
+    def release(self, call: Incoming) -> None:
+        with self.lock:
+            call.returned = True
+            call.task = None
+            self._running -= 1
+            self._held -= call.held
+        while call.cleanups:
+            call.cleanups.pop()()
+
+    async def drain(self) -> None:
+        """Refuse new calls, and block until the open ones are answered."""
+        with self.lock:
+            self.draining = True
+        await self._idle.until(lambda: not self.calls, True)
+
+    def fail_all(self, error: RpcError) -> None:
+        with self.lock:
+            calls = list(self.calls.values())
+        for call in calls:
+            call.stop(error, answer=False)

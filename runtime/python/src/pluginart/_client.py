@@ -1,0 +1,327 @@
+"""Making calls: what generated clients are built on."""
+
+import asyncio
+import contextlib
+import contextvars
+import math
+import time
+from collections.abc import AsyncGenerator, Awaitable, Callable, Generator, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+from . import _wire
+from ._caller import Outgoing
+from ._configs import LIFETIME_SECONDS, Token
+from ._connection import Connection
+from ._contract import Method, ServiceInfo, encode
+from ._errors import Code, CodecError, RpcError, summary
+from ._service import Messages, send_all
+from ._threads import before_blocking, spawn
+from ._wait import drive
+
+Req = TypeVar("Req")
+Res = TypeVar("Res")
+
+_BATCH_WIDTH = 64
+_CONFIG_ATTEMPTS = 3
+
+
+@dataclass(frozen=True)
+class Conn:
+    """Carries calls to a plugin or a host; generated clients take one. Threads and tasks may share it."""
+
+    _connection: Callable[[], Connection]
+    _plugin: str = ""
+    _config: bytes | None = None
+
+
+def with_config(conn: Conn, config: object) -> Conn:
+    """Return `conn` with every call made under `config`, a value of the service's config table.
+
+    It is prepared on first use, and again after a restart or an expiry; calls carry only a token.
+    """
+    try:
+        return replace(conn, _config=encode(config))
+    except CodecError as error:
+        raise RpcError(Code.INVALID_ARGUMENT, f"encode the configuration: {error}", not_started=True) from None
+
+
+class _Call:
+    """A call in encoded form, with the preparing of its configuration."""
+
+    def __init__(
+        self, conn: Conn, service: ServiceInfo, name: str, flags: int, timeout: float | None, blocking: bool
+    ) -> None:
+        self._conn = conn
+        self._service = service
+        self._name = name
+        self._flags = flags
+        self._deadline = math.inf if timeout is None else time.monotonic() + timeout
+        self._blocking = blocking
+        self._context = contextvars.copy_context()
+        self._token: Token | None = None
+        self._attempts = 0
+        self._request: bytes | None = None
+        self._outgoing: Outgoing | None = None
+
+    async def _open(self, name: str, flags: int, request: bytes | None, lifetime: int = 0) -> Outgoing:
+        config = self._token.number if self._token else 0
+        header = _wire.CallHeader(f"{self._service.name}/{name}", self._conn._plugin, config=config, lifetime=lifetime)
+        self._outgoing = Outgoing(self._conn._connection(), flags, self._context, self._blocking)
+        await self._outgoing.start(header, self._service.contract, request, self._deadline)
+        return self._outgoing
+
+    async def begin(self, request: bytes | None) -> Outgoing:
+        self._request = request
+        self._attempts += 1
+        if (config := self._conn._config) is not None:
+            tokens = self._conn._connection().caller.tokens
+            token = self._token = tokens.get(self._conn._plugin, self._service.name, config)
+            if request is None or self._attempts > 1 or token.trusted_until < time.monotonic():
+                prepare = await self._open("$configure", 0, config, LIFETIME_SECONDS * 1000)
+                await prepare.reply(self._blocking)
+            token.renew()
+        return await self._open(self._name, self._flags, request)
+
+    async def read(self, *, single: bool) -> bytes | None:
+        """Return the reply or the next of them, repeating a call whose configuration had expired."""
+        while self._outgoing:
+            try:
+                return await (self._outgoing.reply if single else self._outgoing.receive)(self._blocking)
+            except RpcError as error:
+                stale = error.code == Code.CONFIG_EXPIRED and error.not_started and self._token
+                if not stale or self._request is None or self._attempts >= _CONFIG_ATTEMPTS:
+                    raise
+            await self.begin(self._request)
+        return None
+
+    def close(self, error: BaseException | None) -> None:
+        """Cancel the call if it is open, and say in its error what was called."""
+        if self._outgoing:
+            self._outgoing.abandon()
+        if isinstance(error, RpcError) and not error.method:
+            error.plugin, error.method = self._conn._plugin, f"{self._service.name}/{self._name}"
+
+
+class _TypedCall(Generic[Req, Res]):
+    """A context manager around one call of a generated client."""
+
+    def __init__(self, conn: Conn, method: Method[Req, Res], timeout: float | None, blocking: bool) -> None:
+        self._call = _Call(conn, method.service, method.name, method.flags, timeout, blocking)
+        self._method = method
+        self._blocking = blocking
+        self._pump: asyncio.Task[None] | None = None
+        self._source_error: BaseException | None = None
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        self._call.close(error)
+        if self._pump:
+            with contextlib.suppress(RuntimeError):  # Its loop is closed.
+                self._pump.cancel()
+        if isinstance(error, RpcError) and self._source_error:
+            raise self._source_error
+
+    async def begin(self, request: Any) -> None:
+        if not self._method.client_streams:
+            await self._call.begin(self._encode(request))
+            return
+        outgoing = await self._call.begin(None)
+        context = outgoing.context.copy()
+        if self._blocking:
+            outgoing.connection.pool.submit(partial(context.run, self._pump_blocking, outgoing, request))
+        else:
+            self._pump = asyncio.create_task(self._pump_async(outgoing, request), context=context)
+
+    async def single(self, request: Any) -> Res:
+        with self:
+            await self.begin(request)
+            return self._decode(await self._call.read(single=True) or b"")
+
+    async def next(self) -> Res | None:
+        message = await self._call.read(single=False)
+        return None if message is None else self._decode(message)
+
+    def _pump_blocking(self, outgoing: Outgoing, requests: Iterable[Req]) -> None:
+        with self._pumping(outgoing):
+            for request in requests:
+                if not drive(outgoing.send(self._encode(request), True)):
+                    break
+
+    async def _pump_async(self, outgoing: Outgoing, requests: Messages[Req]) -> None:
+        with self._pumping(outgoing):
+            await send_all(requests, lambda request: outgoing.send(self._encode(request), False))
+
+    @contextlib.contextmanager
+    def _pumping(self, outgoing: Outgoing) -> Iterator[None]:
+        """End the requests after the block. If it fails, cancel the call and keep the exception for the caller."""
+        try:
+            yield
+        except BaseException as error:
+            if not outgoing.over:
+                if isinstance(error, RpcError) and not error.method:
+                    outgoing.stop(RpcError(error.code, error.message))
+                else:
+                    self._source_error = error
+                    outgoing.stop(RpcError(Code.CANCELED, summary(error)))
+        else:
+            if not outgoing.over:
+                outgoing.connection.writer.send_call(outgoing.id, b"", None, _wire.frame(_wire.END, outgoing.id))
+
+    def _encode(self, request: Req) -> bytes:
+        try:
+            return self._method.requests.encode(request)
+        except CodecError as error:
+            raise RpcError(Code.INVALID_ARGUMENT, f"encode the request: {error}", not_started=True) from None
+
+    def _decode(self, message: bytes) -> Res:
+        try:
+            return self._method.replies.decode(message)
+        except CodecError as error:
+            raise RpcError(Code.DATA_LOSS, f"decode the reply: {error}") from None
+
+
+def call(conn: Conn, method: Method[Req, Res], request: Req | Iterable[Req], timeout: float | None) -> Res:
+    """Make a call with one reply, blocking."""
+    return drive(_TypedCall(conn, method, timeout, True).single(request))
+
+
+async def call_async(conn: Conn, method: Method[Req, Res], request: Req | Messages[Req], timeout: float | None) -> Res:
+    """Make a call with one reply."""
+    return await _TypedCall(conn, method, timeout, False).single(request)
+
+
+def stream(
+    conn: Conn, method: Method[Req, Res], request: Req | Iterable[Req], timeout: float | None
+) -> Generator[Res, None, None]:
+    """Make a call with a stream of replies, blocking. It starts when the first is asked for."""
+    typed = _TypedCall(conn, method, timeout, True)
+
+    def replies() -> Generator[Res, None, None]:
+        with typed:
+            drive(typed.begin(request))
+            while (reply := drive(typed.next())) is not None:
+                yield reply
+
+    return replies()
+
+
+def stream_async(
+    conn: Conn, method: Method[Req, Res], request: Req | Messages[Req], timeout: float | None
+) -> AsyncGenerator[Res, None]:
+    """Make a call with a stream of replies. It starts when the first is asked for."""
+    typed = _TypedCall(conn, method, timeout, False)
+
+    async def replies() -> AsyncGenerator[Res, None]:
+        with typed:
+            await typed.begin(request)
+            while (reply := await typed.next()) is not None:
+                yield reply
+
+    return replies()
+
+
+async def _has(conn: Conn, service: ServiceInfo, name: str, blocking: bool) -> None:
+    has = _Call(conn, service, "$has", 0, None, blocking)
+    try:
+        await has.begin(name.encode())
+        await has.read(single=True)
+    except BaseException as error:
+        has.close(error)
+        raise
+
+
+async def _supports(conn: Conn, method: Method[Any, Any], blocking: bool) -> bool:
+    try:
+        await _has(conn, method.service, method.name, blocking)
+    except RpcError as error:
+        if error.code != Code.UNIMPLEMENTED:
+            raise
+        return False
+    return True
+
+
+def supports(conn: Conn, method: Method[Any, Any]) -> bool:
+    """Report whether the other side serves the method, without running it.
+
+    Only with compatibility = "compatible" can a method of a contract be missing.
+    """
+    return drive(_supports(conn, method, True))
+
+
+async def supports_async(conn: Conn, method: Method[Any, Any]) -> bool:
+    """Do as `supports` does, from async code."""
+    return await _supports(conn, method, False)
+
+
+def check(conn: Conn, service: ServiceInfo) -> None:
+    """Raise RpcError unless the other side accepts the service's contract and `conn`'s configuration."""
+    drive(_has(conn, service, "", True))
+
+
+async def check_async(conn: Conn, service: ServiceInfo) -> None:
+    """Do as `check` does, from async code."""
+    await _has(conn, service, "", False)
+
+
+def batch(method: Callable[[Req], Res], requests: Iterable[Req]) -> list[Res | RpcError]:
+    """Send the requests through a client's method, 64 at a time. Return each reply or error, in order."""
+    pending = list(enumerate(requests))[::-1]
+    results: list[Any] = [None] * len(pending)
+    failures: list[BaseException] = []
+
+    def work() -> None:
+        while not failures:
+            try:
+                index, request = pending.pop()
+            except IndexError:
+                return
+            try:
+                results[index] = method(request)
+            except RpcError as error:
+                results[index] = error
+            except BaseException as error:
+                failures.append(error)
+
+    before_blocking()
+    width = min(_BATCH_WIDTH, len(pending))
+    try:
+        for worker in [spawn("batch", partial(contextvars.copy_context().run, work)) for _ in range(width)]:
+            worker.join()
+    finally:
+        pending.clear()
+    if failures:
+        raise failures[0]
+    return results
+
+
+async def batch_async(method: Callable[[Req], Awaitable[Res]], requests: Iterable[Req]) -> list[Res | RpcError]:
+    """Do as `batch` does, with a method of an async client."""
+    items = list(requests)
+    results: list[Any] = [None] * len(items)
+    pending = enumerate(items)
+
+    async def work() -> None:
+        for index, request in pending:
+            try:
+                results[index] = await method(request)
+            except RpcError as error:
+                results[index] = error
+
+    async with asyncio.TaskGroup() as workers:
+        for _ in range(min(_BATCH_WIDTH, len(items))):
+            workers.create_task(work())
+    return results
+
+
+async def start_plugin(connection: Connection) -> None:
+    """Call /$start, blocking."""
+    outgoing = Outgoing(connection, 0, contextvars.copy_context(), True)
+    try:
+        await outgoing.start(_wire.CallHeader("/$start"), None, b"", math.inf)
+        await outgoing.reply(True)
+    finally:
+        outgoing.abandon()

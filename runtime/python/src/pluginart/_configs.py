@@ -1,0 +1,170 @@
+"""Configurations: the caller's tokens, and the callee's handlers."""
+
+import contextlib
+import logging
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from . import _wire
+from ._errors import Code, CodecError, RpcError, handler_error, summary
+from ._threads import before_blocking
+from ._wait import Loop
+
+if TYPE_CHECKING:
+    from ._callee import Incoming
+    from ._service import Service
+
+LIFETIME_SECONDS = 600
+EMPTY_TABLE = bytes([8, 0, 0, 0, 4, 0, 4, 0, 4, 0, 0, 0])
+
+
+@dataclass(slots=True)
+class Token:
+    number: int
+    trusted_until: float = 0.0
+
+    def renew(self) -> None:
+        self.trusted_until = time.monotonic() + LIFETIME_SECONDS / 2
+
+
+class Tokens:
+    """Gives each configuration of a plugin's service a number that is never used for another."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._tokens: dict[tuple[str, str, bytes], Token] = {}
+        self._last = 0
+
+    def get(self, plugin: str, service: str, config: bytes) -> Token:
+        key = plugin, service, config
+        with self._lock:
+            token = self._tokens.pop(key, None)
+            if token is None:
+                self._last += 1
+                token = Token(self._last)
+            self._tokens[key] = token
+            if len(self._tokens) > _wire.MAX_CONFIGS:
+                del self._tokens[next(iter(self._tokens))]
+            return token
+
+
+@dataclass(eq=False)
+class Prepared:
+    """A configuration, with its handler once that is built."""
+
+    service: "Service"
+    token: int
+    table: bytes
+    lifetime: float = 0.0
+    handler: object = None
+    release: Callable[[], object] | None = None
+    users: int = 0
+    dropped: bool = False
+    building: threading.Lock = field(default_factory=threading.Lock)
+
+
+class Configurations:
+    """The handlers that a connection's configurations select, least recently used first."""
+
+    def __init__(self, loop: Loop) -> None:
+        self._loop = loop
+        self._lock = threading.Lock()
+        self._entries: dict[tuple[Service, int], Prepared] = {}
+
+    def use(self, service: "Service", call: "Incoming", table: bytes | None) -> Prepared:
+        """Hold the call's configuration until the call returns. With a table, add it if it is new."""
+        token = call.header.config
+        evicted = []
+        with self._lock:
+            entry = self._entries.pop((service, token), None)
+            if entry and not token and table is not None and table != entry.table:
+                evicted.append(entry)
+                entry = None
+            if entry is None:
+                if table is None and token:
+                    raise RpcError(Code.CONFIG_EXPIRED, "the configuration is not prepared", not_started=True)
+                entry = Prepared(service, token, table or EMPTY_TABLE)
+            if table is not None and token:
+                entry.lifetime = call.header.lifetime / 1000
+            entry.users += 1
+            self._entries[service, token] = entry
+            if len(self._entries) > _wire.MAX_CONFIGS:
+                evicted += [next((e for e in self._entries.values() if e.token and not e.users), entry)]
+        call.cleanups.append(partial(self._leave, entry, call))
+        for old in evicted:
+            self._drop(old, call)
+        return entry
+
+    def handler(self, entry: Prepared) -> object:
+        """Build the handler once, however many calls race. This blocks."""
+        if entry.handler is None:
+            before_blocking()
+            with entry.building:
+                if entry.handler is None:
+                    entry.handler = self._build(entry)
+        return entry.handler
+
+    def _build(self, entry: Prepared) -> object:
+        try:
+            built: Any = self._loop.resolve(entry.service.build(entry.table))
+            if isinstance(built, contextlib.AbstractAsyncContextManager):
+                handler = self._loop.resolve(built.__aenter__())
+                entry.release = lambda: self._loop.resolve(built.__aexit__(None, None, None))
+            elif isinstance(built, contextlib.AbstractContextManager):
+                handler = built.__enter__()
+                entry.release = lambda: built.__exit__(None, None, None)
+            else:
+                return built
+            return built if handler is None else handler
+        except RpcError as error:
+            raise handler_error(error) from None
+        except CodecError as error:
+            raise RpcError(Code.INVALID_ARGUMENT, f"configuration of {entry.service.info.name}: {error}") from None
+        except Exception as error:
+            text = f"configuration rejected: {summary(error)}"
+            raise RpcError(Code.INVALID_ARGUMENT, text, from_handler=True) from None
+
+    def _leave(self, entry: Prepared, call: "Incoming") -> None:
+        with self._lock:
+            entry.users -= 1
+            if entry.users:
+                return
+        if entry.dropped or (entry.handler is None and entry.token):
+            self._drop(entry, call)
+        elif entry.lifetime:
+            expire = partial(self._drop, entry, call, only_unused=True)
+            call.connection.timers.set(entry, time.monotonic() + entry.lifetime, expire)
+
+    def _drop(self, entry: Prepared, call: "Incoming", *, only_unused: bool = False) -> None:
+        with self._lock:
+            if only_unused and entry.users:
+                return
+            entry.dropped = True
+            if self._entries.get((entry.service, entry.token)) is entry:
+                del self._entries[entry.service, entry.token]
+            if entry.users:
+                return
+        call.connection.timers.cancel(entry)
+        if entry.release:
+            call.connection.pool.submit(partial(self._release, entry))
+
+    def _release(self, entry: Prepared) -> None:
+        with self._lock:
+            release, entry.release = entry.release, None
+        try:
+            if release:
+                release()
+        except Exception:
+            logging.getLogger("pluginart").exception("releasing a configuration failed")
+
+    def close(self) -> None:
+        """Release every handler. This blocks."""
+        with self._lock:
+            entries = list(self._entries.values())
+            self._entries.clear()
+        for entry in entries:
+            self._release(entry)

@@ -1,0 +1,201 @@
+"""One connection: the handshake, the reading of frames, and the end."""
+
+import hmac
+import threading
+from collections.abc import Callable
+from typing import Self
+
+from . import _wire
+from ._callee import Callee
+from ._caller import Caller
+from ._dispatch import Dispatcher
+from ._errors import Code, ProtocolError, RpcError, summary
+from ._exchange import Exchange
+from ._threads import Job, Pool, Relay, Timers, spawn
+from ._transport import FrameReader, Transport
+from ._writer import Writer
+
+_MAX_UNREAD = 32 << 20
+_LAST_WORDS_SECONDS = 0.5
+_CALL_FRAMES = frozenset((_wire.DATA, _wire.END, _wire.RESULT, _wire.CANCEL, _wire.CREDIT))
+
+
+class Connection:
+    """Carries calls both ways. `leaving` is set by the peer's GOODBYE and by the end, `done` by the end."""
+
+    def __init__(self, transport: Transport, dispatcher: Dispatcher, *, is_host: bool) -> None:
+        self._transport = transport
+        self._frames = FrameReader(transport)
+        self._lock = threading.Lock()
+        self._own_parity = int(is_host)
+        self._relay = Relay(lambda: self.pool.submit(self._read))
+        self._inline: Job | None = None
+        self._keepers = 0
+        self.is_host = is_host
+        self.dispatcher = dispatcher
+        self.peer = _wire.Hello()
+        self.max_message = _wire.DEFAULT_MAX_MESSAGE
+        self.error: RpcError | None = None
+        self.leaving = threading.Event()
+        self.done = threading.Event()
+        self.pool = Pool()
+        self.timers = Timers()
+        self.caller = Caller(self, 1 if is_host else 2)
+        self.callee = Callee(self, 1 - self._own_parity)
+        self.writer = Writer(transport, self._write_failed)
+
+    def dial(self, max_message: int, stray: Callable[[bytes], None]) -> Self:
+        """Shake hands as the host."""
+
+        def shake() -> None:
+            self._greet(max_message)
+            self.peer = self._frames.hello(stray)
+            if self.peer.error is not None:
+                raise self.peer.error
+            self.max_message = min(max_message, self.peer.max_message_bytes)
+
+        return self._handshake(shake)
+
+    def accept(self, token: str = "") -> Self:
+        """Shake hands as the plugin. With a token, refuse a host that lacks it."""
+
+        def shake() -> None:
+            self.peer = self._frames.hello(None)
+            if token and not hmac.compare_digest(_wire.to_bytes(self.peer.token), token.encode()):
+                refusal = RpcError(Code.UNAUTHENTICATED, "the token is wrong")
+                self.writer.send(_wire.greeting({"error": {"code": refusal.code, "message": refusal.message}}))
+                raise refusal
+            self.max_message = min(self.peer.max_message_bytes, _wire.MAX_MESSAGE)
+            self._greet(self.max_message)
+
+        return self._handshake(shake)
+
+    def _handshake(self, shake: Job) -> Self:
+        try:
+            shake()
+        except (OSError, EOFError, ProtocolError, RpcError) as error:
+            self.close(str(error))
+            self._transport.close_reader()
+            if isinstance(error, RpcError):
+                raise
+            raise RpcError(Code.UNAVAILABLE, f"handshake: {error}", not_started=True) from None
+        return self
+
+    def _greet(self, max_message: int) -> None:
+        infos = self.dispatcher.infos()
+        keys = {
+            "runtime": "python",
+            "services": [{"name": info.name, "hash": info.contract.hash} for info in infos],
+            "contracts": {info.contract.hash: info.contract.descriptor for info in infos},
+            "max_message_bytes": max_message,
+            "window": _wire.WINDOW,
+            "max_calls": _wire.MAX_CALLS,
+        }
+        self.writer.send(_wire.greeting(keys))
+
+    def start(self) -> Self:
+        """Begin to read frames."""
+        self.pool.submit(self._read)
+        return self
+
+    def run_inline(self, job: Job) -> None:
+        """Have the reading thread, which is the calling one, run the job after this frame."""
+        self._inline = job
+
+    def respond(self, data: bytes) -> None:
+        """Send frames that the peer caused, unless it has stopped reading."""
+        if self.writer.backlog > _MAX_UNREAD:
+            raise ProtocolError(f"more than {_MAX_UNREAD} bytes of frames were left unread")
+        self.writer.send(data)
+
+    def keep(self, change: int) -> None:
+        """Count those who want the plugin kept, and tell the host when there are some, or none."""
+        with self._lock:
+            before, self._keepers = self._keepers, self._keepers + change
+            if bool(before) != bool(self._keepers):
+                self.writer.send(_wire.frame(_wire.KEEP, int(bool(self._keepers))))
+
+    def goodbye(self, reason: str) -> None:
+        self.writer.send(_wire.frame(_wire.GOODBYE, 0, _wire.to_bytes(reason)))
+
+    def close(self, reason: str, *, flush: bool = False) -> None:
+        """End the connection and every open call. With `flush`, first wait until all is written."""
+        with self._lock:
+            if self.error is not None:
+                return
+            self.error = error = RpcError(Code.UNAVAILABLE, reason)
+        self.writer.close(flush=flush)
+        self.caller.fail_all(error)
+        self.callee.fail_all(RpcError(Code.CANCELED, reason))
+        self.writer.stopped.wait(None if flush else _LAST_WORDS_SECONDS)
+        self._transport.interrupt()
+        self.pool.close()
+        self.timers.close()
+        self.done.set()
+        self.leaving.set()
+
+    def _write_failed(self, error: OSError) -> None:
+        # The reader gets a moment to find what the peer sent before it went.
+        def close_unless_done() -> None:
+            if not self.done.wait(_LAST_WORDS_SECONDS):
+                self.close(f"the connection broke: {error}")
+
+        spawn("closer", close_unless_done)
+
+    def _read(self) -> None:
+        try:
+            while self.error is None:
+                self._on_frame(*self._frames.next())
+                if self._inline:
+                    job, self._inline = self._inline, None
+                    if not self._relay.run(job):
+                        return
+                    del job
+        except (EOFError, OSError) as error:
+            self.close(str(error))
+        except Exception as error:
+            reason = str(error) if isinstance(error, ProtocolError) else summary(error)
+            self.writer.send(_wire.frame(_wire.ABORT, 0, _wire.to_bytes(reason)[:1024]))
+            self.close(f"protocol error: {reason}")
+        self._relay.close()
+        self._transport.close_reader()
+
+    def _on_frame(self, kind: int, flags: int, ident: int, payload: bytes) -> None:
+        if kind == _wire.CALL:
+            self.callee.on_call(ident, flags, payload)
+        elif kind in _CALL_FRAMES:
+            self._on_call_frame(kind, flags, ident, payload)
+        elif kind == _wire.PING:
+            self.respond(_wire.frame(_wire.PONG, ident))
+        elif kind == _wire.GOODBYE:
+            self.leaving.set()
+        elif kind == _wire.ABORT:
+            raise EOFError(f"the other side gave up: {_wire.to_text(payload)}")
+        elif kind == _wire.HELLO:
+            raise ProtocolError("a second HELLO")
+        elif kind not in (_wire.PONG, _wire.CONTRACT, _wire.KEEP) and not flags & _wire.SKIPPABLE:
+            raise ProtocolError(f"unknown frame kind {kind}")
+
+    def _on_call_frame(self, kind: int, flags: int, ident: int, payload: bytes) -> None:
+        ours = ident % 2 == self._own_parity
+        if not ident or (ident >= self.caller.next_id if ours else ident > self.callee.last_id):
+            raise ProtocolError(f"a frame for call {ident}, which was never opened")
+        if kind == _wire.CREDIT and len(payload) != 4:
+            raise ProtocolError(f"a CREDIT has {len(payload)} bytes, not 4")
+        outgoing = self.caller.calls.get(ident) if ours else None
+        incoming = None if ours else self.callee.calls.get(ident)
+        call: Exchange | None = outgoing or incoming
+        if call is None or call.over:
+            return
+        if kind == _wire.DATA:
+            call.on_data(flags, payload)
+        elif kind == _wire.CREDIT:
+            call.on_credit(int.from_bytes(payload, "little"))
+        elif kind == _wire.RESULT and outgoing:
+            outgoing.on_result(flags, payload)
+        elif kind == _wire.END and incoming:
+            incoming.on_end()
+        elif kind == _wire.CANCEL and incoming:
+            incoming.stop(RpcError(Code.CANCELED, "the caller gave up"), answer=False)
+        else:
+            call.stop(RpcError(Code.INTERNAL, f"a frame of kind {kind} came from the wrong side"))

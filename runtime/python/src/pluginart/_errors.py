@@ -1,0 +1,124 @@
+"""The error of a failed call, and how exceptions become one."""
+
+import asyncio
+import enum
+import traceback
+from typing import Self
+
+
+class OpenEnum(enum.IntEnum):
+    """An enum that keeps a number it has no name for, as a newer peer may send one."""
+
+    @classmethod
+    def _missing_(cls, value: object) -> Self | None:
+        if not isinstance(value, int):
+            return None
+        unknown = int.__new__(cls, value)
+        unknown._name_ = str(value)
+        unknown._value_ = value
+        return unknown
+
+    def __str__(self) -> str:
+        return self._name_
+
+    def __format__(self, spec: str) -> str:
+        return int.__format__(self, spec) if spec else self._name_
+
+    def __reduce_ex__(self, protocol: object) -> tuple[type[Self], tuple[int]]:
+        return type(self), (self._value_,)
+
+
+class Code(OpenEnum):
+    """The kind of a failure. Codes 1 to 16 have gRPC's numbers and meanings."""
+
+    OK = 0
+    CANCELED = 1
+    UNKNOWN = 2
+    INVALID_ARGUMENT = 3
+    DEADLINE_EXCEEDED = 4
+    NOT_FOUND = 5
+    ALREADY_EXISTS = 6
+    PERMISSION_DENIED = 7
+    RESOURCE_EXHAUSTED = 8
+    FAILED_PRECONDITION = 9
+    ABORTED = 10
+    OUT_OF_RANGE = 11
+    UNIMPLEMENTED = 12
+    INTERNAL = 13
+    UNAVAILABLE = 14
+    DATA_LOSS = 15
+    UNAUTHENTICATED = 16
+    CONTRACT_MISMATCH = 17
+    CYCLE = 18
+    CONFIG_EXPIRED = 19
+
+
+class RpcError(Exception):
+    """The error of every failed call. A handler raises one to choose the code its caller sees.
+
+    `from_handler` is true if the handler raised, and false if the runtime or the transport
+    failed. `not_started` is true if the call surely never reached its handler, so that it is
+    safe to repeat. The calling side fills in `plugin` and `method`.
+    """
+
+    def __init__(self, code: Code, message: str, *, from_handler: bool = False, not_started: bool = False) -> None:
+        super().__init__(code, message)
+        self.code = Code(code or Code.UNKNOWN)
+        self.message = str(message)
+        self.from_handler = from_handler
+        self.not_started = not_started
+        self.plugin = ""
+        self.method = ""
+
+    def __str__(self) -> str:
+        parts = (self.plugin and f"plugin {self.plugin}", self.method, str(self.code).lower())
+        return ": ".join([*filter(None, parts), self.message])
+
+
+class CodecError(ValueError):
+    """A value that does not fit its schema, or bytes that are not a valid message."""
+
+
+class ProtocolError(Exception):
+    """Broken framing, which ends the connection."""
+
+
+_NATURAL_CODES: tuple[tuple[type[BaseException], Code], ...] = (
+    (asyncio.CancelledError, Code.CANCELED),
+    (TimeoutError, Code.DEADLINE_EXCEEDED),
+    (FileNotFoundError, Code.NOT_FOUND),
+    (FileExistsError, Code.ALREADY_EXISTS),
+    (PermissionError, Code.PERMISSION_DENIED),
+    (NotImplementedError, Code.UNIMPLEMENTED),
+)
+
+
+def copy_of(error: RpcError) -> RpcError:
+    """Return an error that can be raised without sharing a traceback with other calls."""
+    return RpcError(error.code, error.message, from_handler=error.from_handler, not_started=error.not_started)
+
+
+def summary(error: BaseException) -> str:
+    """Return an exception's type and text, even if its __str__ fails."""
+    return "".join(traceback.format_exception_only(error)).strip()
+
+
+def handler_error(error: BaseException) -> RpcError:
+    """Return what the caller is told about an exception from user code."""
+    if isinstance(error, RpcError):
+        text = str(error) if error.method else error.message
+        return RpcError(error.code, text, from_handler=True)
+    if isinstance(error.__cause__, RpcError):
+        return RpcError(error.__cause__.code, f"{summary(error)}: {error.__cause__}", from_handler=True)
+    for kind, code in _NATURAL_CODES:
+        if isinstance(error, kind):
+            return RpcError(code, summary(error), from_handler=True)
+    stack = "".join(traceback.format_exception(error))
+    return RpcError(Code.INTERNAL, f"{summary(error)}\n\n{stack}", from_handler=True)
+
+
+def too_large(size: int, limit: int) -> RpcError:
+    return RpcError(
+        Code.RESOURCE_EXHAUSTED,
+        f"a message of {size} bytes is past the limit of {limit} bytes (max_message_bytes)",
+    )

@@ -1,0 +1,69 @@
+"""Log records as the JSON lines that pass between a plugin and its host."""
+
+import json
+import logging
+import math
+import sys
+from datetime import UTC, datetime
+
+_STANDARD = frozenset(vars(logging.makeLogRecord({}))) | {"message", "asctime"}
+_LEVELS = {"ERROR": logging.ERROR, "WARN": logging.WARNING, "INFO": logging.INFO, "DEBUG": logging.DEBUG}
+
+
+def _plain(value: object) -> object:
+    """Return the value if JSON can hold it, and otherwise its text."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    try:
+        return json.loads(json.dumps(value, default=str, allow_nan=False))
+    except (TypeError, ValueError, RecursionError):
+        return repr(value)
+
+
+class JsonFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        line: dict[str, object] = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(),
+            "level": next((name for name, floor in _LEVELS.items() if record.levelno >= floor), "DEBUG"),
+            "msg": record.getMessage(),
+        }
+        for key, value in vars(record).items():
+            if key not in _STANDARD:
+                line[f"extra.{key}" if key in line else str(key)] = _plain(value)
+        if record.name != "root":
+            line.setdefault("logger", record.name)
+        if record.exc_info:
+            line["exception"] = self.formatException(record.exc_info)
+        if record.stack_info:
+            line["stack"] = record.stack_info
+        return json.dumps(line)
+
+
+def send_to_host() -> None:
+    """Make the root logger write records that the host can read, from level INFO unless one was chosen."""
+    root = logging.getLogger()
+    if not root.handlers:
+        root.addHandler(logging.StreamHandler())
+        if root.level == logging.WARNING:
+            root.setLevel(logging.INFO)
+    for handler in root.handlers:
+        if isinstance(handler, logging.StreamHandler) and handler.stream in (sys.stderr, sys.stdout):
+            handler.setFormatter(JsonFormatter())
+
+
+def relog(logger: logging.Logger, line: str) -> str:
+    """Log a child's line, with its level and attributes if it is a record. Return its message."""
+    try:
+        record = json.loads(line)
+    except (ValueError, RecursionError):
+        record = None
+    if not isinstance(record, dict) or not isinstance(record.get("msg"), str):
+        logger.warning("%s", line)
+        return line
+    message: str = record.pop("msg")
+    level = _LEVELS.get(str(record.pop("level", "")), logging.INFO)
+    record.pop("time", None)
+    extra = {f"extra.{key}" if key in _STANDARD else key: value for key, value in record.items()}
+    details = "".join(f" {key}={json.dumps(value, ensure_ascii=False)}" for key, value in record.items())
+    logger.log(level, "%s%s", message, details, extra=extra)
+    return message + details

@@ -1,0 +1,179 @@
+"""Services, and running one call on a handler."""
+
+import asyncio
+from collections.abc import AsyncIterable, Awaitable, Callable, Iterable, Sequence
+from contextlib import AbstractAsyncContextManager, AbstractContextManager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, TypeVar
+
+from ._contract import Method, ServiceInfo, codec_of
+from ._errors import Code, CodecError, RpcError, copy_of, handler_error, too_large
+from ._wait import drive
+
+if TYPE_CHECKING:
+    from ._callee import Incoming
+
+T = TypeVar("T")
+
+Reply: TypeAlias = T | Awaitable[T]
+Messages: TypeAlias = Iterable[T] | AsyncIterable[T]
+Built: TypeAlias = T | Awaitable[T] | AbstractContextManager[T] | AbstractAsyncContextManager[T]
+
+
+@dataclass(slots=True)
+class Route:
+    """Joins a method to its handler's attribute. `quick` says that its last run was short."""
+
+    method: Method[Any, Any]
+    attribute: str
+    quick: bool = True
+
+
+class Service:
+    """A handler ready to be served, by a plugin or by a host. Generated functions make one."""
+
+    def __init__(
+        self,
+        info: ServiceInfo,
+        routes: Sequence[tuple[Method[Any, Any], str]],
+        *,
+        handler: object = None,
+        config: type | None = None,
+        build: Callable[[Any], object] | None = None,
+    ) -> None:
+        if isinstance(handler, type):
+            raise TypeError(f"{info.name} needs an instance of {handler.__name__}, not the class")
+        self.info = info
+        self.routes = {method.name: Route(method, attribute) for method, attribute in routes}
+        self.handler = handler
+        self._config = config
+        self._build = build
+
+    def build(self, table: bytes) -> object:
+        """Make the handler for an encoded configuration."""
+        if self._build is None or self._config is None:
+            return self.handler
+        return self._build(codec_of(self._config).decode(table))
+
+
+class Stream(Generic[T]):
+    """The requests of a call. A plain handler reads them with `for`, an async one with `async for`.
+
+    If the call is cancelled or the caller dies, reading raises RpcError: that is never a normal end.
+    """
+
+    def __init__(self, call: "Incoming", method: Method[T, Any]) -> None:
+        self._call = call
+        self._method = method
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __aiter__(self) -> Self:
+        return self
+
+    def __next__(self) -> T:
+        message = drive(self._call.receive(True))
+        if message is None:
+            raise StopIteration
+        return self._decode(message)
+
+    async def __anext__(self) -> T:
+        message = await self._call.receive(False)
+        if message is None:
+            raise StopAsyncIteration
+        return self._decode(message)
+
+    def _decode(self, message: bytes) -> T:
+        try:
+            return _decode_request(self._method, message)
+        except RpcError as error:
+            self._call.stop(copy_of(error))
+            raise
+
+
+class _RuntimeFailure(Exception):
+    """Carries a failure that is not the handler's own past the code that marks those."""
+
+    def __init__(self, error: RpcError) -> None:
+        self.error = error
+
+
+def _decode_request(method: Method[T, Any], message: bytes) -> T:
+    try:
+        return method.requests.decode(message)
+    except CodecError as error:
+        raise RpcError(Code.INVALID_ARGUMENT, f"decode the request: {error}") from None
+
+
+def _encode_reply(call: "Incoming", method: Method[Any, T], reply: T) -> bytes:
+    try:
+        message = method.replies.encode(reply)
+    except CodecError as error:
+        raise RpcError(Code.INTERNAL, f"encode the reply: {error}") from None
+    if len(message) > call.connection.max_message:
+        raise _RuntimeFailure(too_large(len(message), call.connection.max_message))
+    return message
+
+
+def request_of(call: "Incoming", method: Method[Any, Any]) -> object:
+    """Return the handler's argument."""
+    if method.client_streams:
+        return Stream(call, method)
+    return _decode_request(method, call.inbox.pop())
+
+
+def fail(call: "Incoming", error: BaseException) -> None:
+    """End the call with an exception from its handler."""
+    call.finish(None, error.error if isinstance(error, _RuntimeFailure) else handler_error(error))
+
+
+def deliver(call: "Incoming", method: Method[Any, Any], result: Any) -> None:
+    """Send what a plain handler gave, and end the call."""
+    if not method.server_streams:
+        call.finish(_encode_reply(call, method, result), None)
+        return
+    replies = iter(result)
+    try:
+        for reply in replies:
+            if not drive(call.send(_encode_reply(call, method, reply), True)):
+                break
+    finally:
+        if close := getattr(replies, "close", None):
+            close()
+    call.finish(None, None)
+
+
+async def deliver_async(call: "Incoming", method: Method[Any, Any], result: Any) -> None:
+    """Await what an async handler gave, send it, and end the call."""
+    call.task = asyncio.current_task()
+    if call.over and call.task:
+        call.task.cancel()  # It takes effect at the handler's first wait.
+    try:
+        if isinstance(result, Awaitable):
+            result = await result
+        if method.server_streams:
+            await send_all(result, lambda reply: call.send(_encode_reply(call, method, reply), False))
+            message = None
+        else:
+            message = _encode_reply(call, method, result)
+    except BaseException as error:
+        fail(call, error)
+    else:
+        call.finish(message, None)
+
+
+async def send_all(messages: Messages[T], send: Callable[[T], Awaitable[bool]]) -> None:
+    """Send messages from async code until they end or `send` declines, then close their generator."""
+    try:
+        if isinstance(messages, AsyncIterable):
+            async for message in messages:
+                if not await send(message):
+                    return
+        else:
+            for message in messages:
+                if not await send(message):
+                    return
+    finally:
+        if aclose := getattr(messages, "aclose", None):
+            await aclose()

@@ -1,0 +1,51 @@
+"""A host and a plugin in one test process, with the real codec and protocol between them."""
+
+import contextlib
+import socket
+from collections.abc import Callable, Iterator, Sequence
+
+from . import _wire
+from ._client import Conn, start_plugin
+from ._connection import Connection
+from ._dispatch import Dispatcher
+from ._plugin import Server
+from ._service import Service
+from ._threads import spawn
+from ._transport import SocketTransport
+from ._wait import Loop, drive
+
+__all__ = ["start"]
+
+_STOP_SECONDS = 10.0
+
+
+@contextlib.contextmanager
+def start(
+    *services: Service,
+    host: Sequence[Service] = (),
+    max_concurrency: int | None = None,
+    max_message_bytes: int = _wire.DEFAULT_MAX_MESSAGE,
+    on_start: Callable[[], object] | None = None,
+    on_stop: Callable[[], object] | None = None,
+) -> Iterator[Conn]:
+    """Serve the services for the length of a `with` block, and give a connection to them.
+
+    The services in `host` answer the plugin's calls to its host and to any peer.
+    """
+    loop, host_loop = Loop(), Loop()
+    server = Server(services, loop, max_concurrency, on_start, on_stop)
+    ours, theirs = socket.socketpair()
+    plugin = server.connect(SocketTransport(theirs))
+    connection = Connection(SocketTransport(ours), Dispatcher(host, host_loop), is_host=True)
+    serving = spawn("plugin", lambda: server.serve(plugin.accept()))
+    try:
+        drive(start_plugin(connection.dial(max_message_bytes, lambda _: None).start()))
+        yield Conn(lambda: connection)
+    finally:
+        connection.goodbye("the test is over")
+        connection.done.wait(_STOP_SECONDS)
+        connection.close("the test is over")
+        serving.join(_STOP_SECONDS)
+        connection.dispatcher.configurations.close()
+        loop.close()
+        host_loop.close()
