@@ -105,7 +105,7 @@ func (s *slot) runOnce(ctx context.Context) (uptime time.Duration, err error) {
 	pl.update(func() {
 		s.instance = nil
 		if event.Err != nil && why == endRetired {
-			pl.stopErrors = append(pl.stopErrors, p.named(event.Err))
+			pl.stopErrors = append(pl.stopErrors, p.named(rpc.Errorf(rpc.Unavailable, "%w", event.Err)))
 		}
 	})
 	return uptime, nil

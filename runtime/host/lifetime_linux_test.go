@@ -1,0 +1,283 @@
+package host_test
+
+import (
+	"bufio"
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"os/signal"
+	"runtime"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/pluginart/pluginart/runtime/host"
+	"github.com/pluginart/pluginart/runtime/internal/testapi"
+	"github.com/pluginart/pluginart/runtime/rpc"
+)
+
+// runHost is a host that prints its plugin's pid once it is at the moment WHEN.
+func runHost() {
+	ctx, when := context.Background(), os.Getenv("WHEN")
+	interrupts := make(chan os.Signal, 1)
+	signal.Notify(interrupts, os.Interrupt)
+	r := &rig{spec: pluginSpec("p", "")}
+	r.spec.Transport = os.Getenv("TRANSPORT")
+	if when == "before the handshake" {
+		r.spec.Path, r.spec.Args, r.spec.Transport = "sh", []string{"-c", "echo $$ >/proc/$PPID/fd/1; exec sleep 600"}, "socket"
+	}
+	h, err := host.New(ctx, []host.Spec{r.spec}, r.options()...)
+	if err != nil {
+		panic(err)
+	}
+	client := testapi.NewTestClient(h.Plugin("p"))
+	if when == "in a call" {
+		go func() { _, _ = client.Do(ctx, &msg{Text: "hang"}) }()
+		for h.Plugin("p").Status().InFlight == 0 {
+			time.Sleep(time.Millisecond)
+		}
+	}
+	fmt.Println(h.Plugin("p").Status().PID)
+	<-interrupts
+	res, err := client.Do(ctx, &msg{Text: "pid"})
+	fmt.Println(res.N, err, h.Close())
+}
+
+func startHostProcess(t *testing.T, r *rig, when string) (cmd *exec.Cmd, lines *bufio.Scanner, pluginPID int) {
+	cmd = exec.CommandContext(r.ctx, r.spec.Path)
+	cmd.Env = append(os.Environ(), "ROLE=host", "WHEN="+when, "TRANSPORT="+r.spec.Transport, "TMPDIR="+r.spec.Dir, "GORACE=atexit_sleep_ms=0")
+	cmd.Dir, cmd.Stderr, cmd.SysProcAttr = r.spec.Dir, os.Stderr, &syscall.SysProcAttr{Setpgid: true}
+	stdout, err := cmd.StdoutPipe()
+	must(t, err)
+	must(t, cmd.Start())
+	t.Cleanup(func() {
+		_ = cmd.Process.Kill()
+		_ = cmd.Wait()
+	})
+	lines = bufio.NewScanner(stdout)
+	lines.Scan()
+	pluginPID, err = strconv.Atoi(lines.Text())
+	must(t, err)
+	return cmd, lines, pluginPID
+}
+
+func TestAPluginDiesWithItsHostAndLeavesNoFiles(t *testing.T) {
+	overEach(t, func(t *testing.T, r *rig) {
+		for _, when := range []string{"idle", "frozen", "in a call", "before the handshake"} {
+			cmd, _, pid := startHostProcess(t, r, when)
+			if when == "frozen" {
+				freeze(t, pid)
+			}
+			must(t, cmd.Process.Kill())
+			eventually(t, "the plugin to die when "+when, func() bool { return !alive(pid) })
+		}
+		files, err := os.ReadDir(r.spec.Dir)
+		must(t, err)
+		equal(t, "files left", len(files), 0)
+	})
+}
+
+func TestCtrlCReachesOnlyTheHost(t *testing.T) {
+	overEach(t, func(t *testing.T, r *rig) {
+		cmd, lines, pid := startHostProcess(t, r, "idle")
+		equal(t, "the plugin's process group", stat(pid)[2], strconv.Itoa(pid))
+		must(t, syscall.Kill(-cmd.Process.Pid, syscall.SIGINT))
+		lines.Scan()
+		equal(t, "pid, call and Close after Ctrl-C", lines.Text(), fmt.Sprint(pid, " <nil> <nil>"))
+	})
+}
+
+func TestAPluginOutlivesTheThreadAndContextOfItsStart(t *testing.T) {
+	overEach(t, func(t *testing.T, r *rig) {
+		ctx, cancel := context.WithCancel(r.ctx)
+		opened := make(chan error)
+		var thread int
+		go func() {
+			runtime.LockOSThread() // Never unlocked, so the thread ends with the goroutine.
+			thread = syscall.Gettid()
+			h, err := host.New(ctx, []host.Spec{r.spec}, r.options()...)
+			if err == nil {
+				r.adopt(h)
+			}
+			opened <- err
+		}()
+		must(t, <-opened)
+		pid := r.plugin.Status().PID
+		cancel()
+		eventually(t, "the thread to end", func() bool { return thread == os.Getpid() || !alive(thread) })
+		equal(t, "pid", r.pid(), pid)
+	})
+}
+
+func TestCloseEndsAPluginsChildrenAndDoesNotWaitForEscapedOnes(t *testing.T) {
+	overEach(t, func(t *testing.T, r *rig) {
+		r.start()
+		child, _ := strconv.Atoi(r.do("spawn").Text)
+		escaped, err := strconv.Atoi(r.do("spawn session").Text)
+		must(t, err)
+		defer func() { _ = syscall.Kill(escaped, syscall.SIGKILL) }()
+		equal(t, "the child runs", alive(child), true)
+		must(t, r.host.Close())
+		eventually(t, "the child to end", func() bool { return !alive(child) })
+		equal(t, "the escaped child runs", alive(escaped), true)
+	})
+}
+
+func TestCloseRefusesNewCallsAndLetsCallsAndTheStopHookFinish(t *testing.T) {
+	overEach(t, func(t *testing.T, r *rig) {
+		entered, open := r.gate()
+		r.peer("q")
+		r.quirks("on-stop").start()
+		call := r.background("all back call; peer q pid")
+		<-entered
+		closed := make(chan error)
+		go func() { closed <- r.host.Close() }()
+		eventually(t, "a refusal", func() bool { return r.try("pid") != nil })
+		wantError(t, r.try("pid"), rpc.Unavailable, "the host is closed")
+		open()
+		must(t, call())
+		must(t, <-closed)
+		equal(t, "the hook's call", <-entered, "on-stop")
+		equal(t, "warnings", r.logged("level=WARN")+r.logged("level=ERROR"), 0)
+		equal(t, "events", r.kinds(), "started stopped")
+		equal(t, "state", r.plugin.Status().State, host.StateStopped)
+		must(t, r.host.Close())
+		wantError(t, r.plugin.Revive(r.ctx), rpc.Unavailable, "the host is closed")
+		wantError(t, r.host.Reload(r.ctx), rpc.Unavailable, "the host is closed")
+	}, allTransports...)
+}
+
+func TestCloseKillsAFrozenPluginAndSaysSo(t *testing.T) {
+	overEach(t, func(t *testing.T, r *rig) {
+		r.spec.ShutdownTimeout, r.spec.HealthInterval = 200*time.Millisecond, -1
+		pid := r.start().pid()
+		freeze(t, pid)
+		call := r.background("pid")
+		eventually(t, "the call", func() bool { return r.plugin.Status().InFlight == 1 })
+		wantError(t, r.host.Close(), rpc.Unavailable, "plugin p", "shutdown_timeout (200ms)")
+		wantError(t, call(), rpc.Unavailable, "shutdown_timeout")
+		equal(t, "reaped", stat(pid) == nil, true)
+	}, allTransports...)
+}
+
+func TestNoFilesOrPortsAreNeeded(t *testing.T) {
+	base := t.TempDir()
+	readOnly := base + "/read-only"
+	must(t, os.Mkdir(readOnly, 0o500))
+	rigs := []*rig{newRig(t), newRig(t), newRig(t)}
+	for i, dir := range []string{base + "/" + strings.Repeat("d", 200), readOnly, "/nonexistent"} {
+		t.Setenv("TMPDIR", dir)
+		r := rigs[i].start()
+		equal(t, "the plugin's TMPDIR", r.do("getenv TMPDIR").Text, dir)
+		wantError(t, r.try("exit"), rpc.Unavailable)
+		equal(t, "a callback after a restart", r.do("back hello").Text, "hello")
+		var sockets []string
+		for _, target := range descriptors(strconv.Itoa(r.pid())) {
+			if inode, ok := strings.CutPrefix(target, "socket:["); ok {
+				sockets = append(sockets, strings.TrimSuffix(inode, "]"))
+			}
+		}
+		unix, err := os.ReadFile("/proc/net/unix")
+		must(t, err)
+		if len(sockets) != 1 || !strings.Contains(string(unix), " "+sockets[0]+"\n") {
+			t.Errorf("want one Unix socket without a path, got inodes %v", sockets)
+		}
+	}
+}
+
+func TestHostsThatStartTogetherEachGetTheirOwnPlugin(t *testing.T) {
+	t.Parallel()
+	results := make(chan error)
+	for i := range 20 {
+		r := newRig(t)
+		r.spec.Env["TAG"] = strconv.Itoa(i)
+		go func() {
+			err := r.open()
+			if err == nil {
+				var res *msg
+				if res, err = r.client.Do(r.ctx, &msg{Text: "getenv TAG"}); err == nil && res.Text != strconv.Itoa(i) {
+					err = fmt.Errorf("host %d reached plugin %s", i, res.Text)
+				}
+			}
+			results <- err
+		}()
+	}
+	for range 20 {
+		if err := <-results; err != nil {
+			t.Error(err)
+		}
+	}
+}
+
+func TestALazyPluginStartsOnceHoweverManyCallersRace(t *testing.T) {
+	overEach(t, func(t *testing.T, r *rig) {
+		r.spec.Lazy = true
+		equal(t, "state", r.start().plugin.Status().State, host.StateIdle)
+		var calls []func() error
+		for range 50 {
+			calls = append(calls, r.background("count"))
+		}
+		for _, call := range calls {
+			must(t, call())
+		}
+		equal(t, "calls seen by one process", r.do("count").Text, "51")
+		must(t, r.host.Close())
+		equal(t, "events", r.kinds(), "started stopped")
+	})
+}
+
+func TestAnIdlePluginStopsAndComesBack(t *testing.T) {
+	overEach(t, func(t *testing.T, r *rig) {
+		r.spec.IdleTimeout, r.spec.MaxRestarts = 20*time.Millisecond, -1
+		r.start()
+		for range 3 {
+			pid := r.pid()
+			eventually(t, "the idle stop", func() bool { return stat(pid) == nil })
+			r.awaitState(host.StateIdle)
+		}
+		status := r.plugin.Status()
+		if status.Restarts != 0 || status.LastError != nil {
+			t.Errorf("idle stops counted as failures: %+v", status)
+		}
+	})
+}
+
+func TestOpenCallsAndKeepAliveHoldOffTheIdleStop(t *testing.T) {
+	overEach(t, func(t *testing.T, r *rig) {
+		r.spec.IdleTimeout = 20 * time.Millisecond
+		r.peer("clock").IdleTimeout = 200 * time.Millisecond
+		entered, open := r.gate()
+		r.start()
+		// Another plugin's longer timeout shows that this one's has passed.
+		outwait := func() {
+			clock := r.host.Plugin("clock")
+			must(t, clock.Revive(r.ctx))
+			eventually(t, "the clock", func() bool { return clock.Status().State == host.StateIdle })
+			equal(t, "state", r.plugin.Status().State, host.StateReady)
+		}
+		call := r.background("all back; keep")
+		<-entered
+		outwait()
+		open()
+		must(t, call())
+		outwait()
+		r.do("unkeep")
+		r.awaitState(host.StateIdle)
+	})
+}
+
+func TestCallsThatRaceWithIdleStopsAreNotLost(t *testing.T) {
+	overEach(t, func(t *testing.T, r *rig) {
+		r.spec.IdleTimeout = time.Millisecond
+		r.start()
+		for i := 0; r.plugin.Status().Run < 10; i++ {
+			res, err := r.client.Up(r.ctx, items(&msg{N: 1}, &msg{N: 2}))
+			must(t, err)
+			equal(t, "sum", res.N, 3)
+			time.Sleep(time.Duration(i%8) * 500 * time.Microsecond)
+		}
+	})
+}

@@ -1,0 +1,321 @@
+package host_test
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/pluginart/pluginart/runtime/host"
+	"github.com/pluginart/pluginart/runtime/internal/testapi"
+	"github.com/pluginart/pluginart/runtime/rpc"
+)
+
+// patience is how long a test waits for what should happen at once.
+const patience = 60 * time.Second
+
+// overEach runs a test over each of the transports, or over shared memory and the socket.
+func overEach(t *testing.T, test func(t *testing.T, r *rig), transports ...string) {
+	t.Parallel()
+	if len(transports) == 0 {
+		transports = []string{"auto", "socket"}
+	}
+	for _, transport := range transports {
+		t.Run(transport, func(t *testing.T) {
+			t.Parallel()
+			r := newRig(t)
+			r.spec.Transport = transport
+			test(t, r)
+		})
+	}
+}
+
+var allTransports = []string{"auto", "socket", "stdio"}
+
+// rig is a host with the plugin "p", and a record of what the host says.
+type rig struct {
+	t      testing.TB
+	ctx    context.Context
+	spec   host.Spec
+	others []host.Spec
+	back   func(context.Context, *msg) (*msg, error) // the host's service
+
+	host   *host.Host
+	plugin *host.Plugin
+	client *testapi.TestClient
+
+	mu      sync.Mutex
+	events  []host.Event
+	records []string
+}
+
+func pluginSpec(name, dir string) host.Spec {
+	self, err := os.Executable()
+	if err != nil {
+		panic(err)
+	}
+	return host.Spec{
+		Name: name, Path: self, Dir: dir,
+		Env:            map[string]string{"ROLE": "plugin", "GORACE": "atexit_sleep_ms=0"},
+		StartupTimeout: patience, ShutdownTimeout: patience, RestartBackoffMax: 5 * time.Millisecond,
+	}
+}
+
+func newRig(t testing.TB) *rig {
+	ctx, cancel := context.WithTimeout(context.Background(), 2*patience)
+	t.Cleanup(cancel)
+	return &rig{t: t, ctx: ctx, spec: pluginSpec("p", t.TempDir())}
+}
+
+func (r *rig) quirks(quirks string) *rig {
+	r.spec.Env["QUIRKS"] = quirks
+	return r
+}
+
+// peer adds a plugin that "p" may call.
+func (r *rig) peer(name string) *host.Spec {
+	spec := pluginSpec(name, r.spec.Dir)
+	spec.Transport = r.spec.Transport
+	r.spec.Calls, r.others = append(r.spec.Calls, name), append(r.others, spec)
+	return &r.others[len(r.others)-1]
+}
+
+func (r *rig) open(opts ...host.Option) error {
+	h, err := host.New(r.ctx, append([]host.Spec{r.spec}, r.others...), append(r.options(), opts...)...)
+	if err == nil {
+		r.adopt(h)
+	}
+	return err
+}
+
+func (r *rig) options() []host.Option {
+	return []host.Option{
+		host.WithLogger(slog.New(slog.NewTextHandler(r, &slog.HandlerOptions{Level: slog.LevelDebug}))),
+		host.WithServices(testapi.NewBackService(backService{r: r})),
+		host.WithEvents(func(e host.Event) {
+			r.mu.Lock()
+			defer r.mu.Unlock()
+			r.events = append(r.events, e)
+		}),
+	}
+}
+
+func (r *rig) adopt(h *host.Host) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.host, r.plugin = h, h.Plugin("p")
+	r.client = testapi.NewTestClient(r.plugin)
+	r.t.Cleanup(func() { _ = h.Close() })
+}
+
+func (r *rig) start(opts ...host.Option) *rig {
+	r.t.Helper()
+	must(r.t, r.open(opts...))
+	return r
+}
+
+// Write takes one record of the host's log.
+func (r *rig) Write(p []byte) (int, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.records = append(r.records, string(p))
+	return len(p), nil
+}
+
+// logged counts the records that have all the parts.
+func (r *rig) logged(parts ...string) (n int) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, record := range r.records {
+		if !slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(record, part) }) {
+			n++
+		}
+	}
+	return n
+}
+
+func (r *rig) awaitLog(parts ...string) {
+	r.t.Helper()
+	eventually(r.t, fmt.Sprintf("a record with %q", parts), func() bool { return r.logged(parts...) > 0 })
+}
+
+// kinds lists the events of "p" so far.
+func (r *rig) kinds() string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	var kinds []string
+	for _, e := range r.events {
+		if e.Plugin == "p" {
+			kinds = append(kinds, string(e.Kind))
+		}
+	}
+	return strings.Join(kinds, " ")
+}
+
+func (r *rig) awaitState(state host.State) {
+	r.t.Helper()
+	eventually(r.t, "the state "+string(state), func() bool { return r.plugin.Status().State == state })
+}
+
+func (r *rig) try(command string) error {
+	_, err := r.client.Do(r.ctx, &msg{Text: command})
+	return err
+}
+
+func (r *rig) do(command string) *msg {
+	r.t.Helper()
+	res, err := r.client.Do(r.ctx, &msg{Text: command})
+	must(r.t, err)
+	return res
+}
+
+func (r *rig) pid() int {
+	r.t.Helper()
+	return int(r.do("pid").N)
+}
+
+// background makes a call, and returns a function that waits for its error.
+func (r *rig) background(command string) func() error {
+	done := make(chan error, 1)
+	go func() { done <- r.try(command) }()
+	return func() error { return <-done }
+}
+
+// gate makes the host's service hold each call until open is called.
+func (r *rig) gate() (entered <-chan string, open func()) {
+	arrivals, opened := make(chan string, 64), make(chan struct{})
+	r.back = func(ctx context.Context, req *msg) (*msg, error) {
+		arrivals <- req.Text
+		select {
+		case <-opened:
+			return req, nil
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+	return arrivals, func() { close(opened) }
+}
+
+// install renames a script that runs the plugin over the rig's program.
+func (r *rig) install(env string) []byte {
+	r.t.Helper()
+	script := fmt.Appendf(nil, "#!/bin/sh\n%s exec '%s'\n", env, pluginSpec("", "").Path)
+	r.spec.Path = filepath.Join(r.spec.Dir, "program")
+	writeProgram(r.t, r.spec.Path+".new", script, 0o700)
+	must(r.t, os.Rename(r.spec.Path+".new", r.spec.Path))
+	return script
+}
+
+// writeProgram keeps forks out meanwhile: a child would hold the file open for
+// writing, and running it would fail as "text file busy".
+func writeProgram(t testing.TB, path string, data []byte, mode os.FileMode) {
+	t.Helper()
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
+	must(t, os.WriteFile(path, data, mode))
+}
+
+type backService struct {
+	testapi.UnimplementedBackHandler
+	r *rig
+}
+
+func (b backService) Do(ctx context.Context, req *msg) (*msg, error) {
+	if b.r.back == nil {
+		return req, nil
+	}
+	return b.r.back(ctx, req)
+}
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func equal[T comparable](t testing.TB, what string, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("%s: got %v, want %v", what, got, want)
+	}
+}
+
+func wantError(t testing.TB, err error, code rpc.Code, parts ...string) {
+	t.Helper()
+	if rpc.CodeOf(err) != code {
+		t.Fatalf("got %v, want an error with code %s", err, code)
+	}
+	for _, part := range parts {
+		if !strings.Contains(err.Error(), part) {
+			t.Errorf("the error lacks %q:\n%v", part, err)
+		}
+	}
+}
+
+func eventually(t testing.TB, what string, ok func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(patience); !ok(); time.Sleep(2 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting for %s", what)
+		}
+	}
+}
+
+// stat returns the fields of /proc/PID/stat from the state on, or nil.
+func stat(pid int) []string {
+	data, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
+	if err != nil {
+		return nil
+	}
+	return strings.Fields(string(data[strings.LastIndexByte(string(data), ')')+1:]))
+}
+
+func alive(pid int) bool {
+	fields := stat(pid)
+	return len(fields) > 0 && fields[0] != "Z"
+}
+
+func freeze(t testing.TB, pid int) {
+	t.Helper()
+	must(t, syscall.Kill(pid, syscall.SIGSTOP))
+	eventually(t, "the process to freeze", func() bool {
+		threads, _ := os.ReadDir(fmt.Sprintf("/proc/%d/task", pid))
+		return !slices.ContainsFunc(threads, func(thread os.DirEntry) bool {
+			id, _ := strconv.Atoi(thread.Name())
+			fields := stat(id)
+			return len(fields) > 0 && fields[0] != "T"
+		})
+	})
+}
+
+// children counts this process's children, zombies included.
+func children() (n int) {
+	entries, _ := os.ReadDir("/proc")
+	for _, entry := range entries {
+		if pid, err := strconv.Atoi(entry.Name()); err == nil {
+			if fields := stat(pid); len(fields) > 1 && fields[1] == strconv.Itoa(os.Getpid()) {
+				n++
+			}
+		}
+	}
+	return n
+}
+
+func descriptors(pid string) (targets []string) {
+	paths, _ := filepath.Glob("/proc/" + pid + "/fd/*")
+	for _, path := range paths {
+		if target, err := os.Readlink(path); err == nil {
+			targets = append(targets, target)
+		}
+	}
+	return targets
+}
