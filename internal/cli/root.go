@@ -43,6 +43,7 @@ success, 1 for a failure or a finding, and 2 for wrong usage.`,
 		describeCommand(),
 		listCommand(),
 		addCommand(),
+		serveCommand(),
 	)
 	addGroup(root, "Other hosts",
 		bridgeCommand(),

@@ -1,0 +1,159 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/pluginart/pluginart/runtime/host"
+	"github.com/pluginart/pluginart/runtime/internal/transport"
+	"github.com/pluginart/pluginart/runtime/rpc"
+)
+
+const (
+	// handshakeTimeout is generous: the parent has its own, and speaks first.
+	handshakeTimeout = time.Minute
+	// grace is what the plugins get once the parent is gone. It is also time for
+	// calls to get into the host before it closes, and their replies out after.
+	grace = time.Second
+)
+
+// ErrNoParent is the error of [ServeParent] in a process that no host started.
+var ErrNoParent = transport.ErrNoHost
+
+// ServeParent offers a manifest's plugins to the host that started this process,
+// over the connection that it inherited. It returns nil after a graceful stop,
+// which that host asks for or the end of ctx begins.
+//
+// If the parent dies, it returns within about a second, and the process must
+// then exit: that ends any plugin that has not stopped.
+func ServeParent(ctx context.Context, manifestPath string, opts ...host.Option) error {
+	t, memory, err := transport.Inherited()
+	if err != nil {
+		return err
+	}
+	p := &private{manifest: manifestPath, opts: opts}
+	p.session = newSession(p)
+	p.open, p.shut = context.WithCancel(context.Background())
+	defer p.shut()
+	shaking, cancel := context.WithTimeout(ctx, handshakeTimeout)
+	defer cancel()
+	if err := p.session.accept(shaking, t, memory); err != nil {
+		return errors.Join(err, p.close())
+	}
+	defer p.session.conn.Close() //nolint:errcheck // It cannot fail.
+	lost := p.session.wait(ctx)
+	return errors.Join(lost, p.stop())
+}
+
+// private is a host with one client, whose services it offers to the plugins.
+type private struct {
+	manifest string
+	opts     []host.Option
+	session  *session
+
+	open context.Context // ends when the stop begins
+	shut context.CancelFunc
+
+	mu        sync.Mutex // held while the host opens
+	host      atomic.Pointer[host.Host]
+	described atomic.Pointer[[]*rpc.ServiceInfo]
+}
+
+func (p *private) running() *host.Host { return p.host.Load() }
+
+func (p *private) start(ctx context.Context) error {
+	c, err := p.session.connection(ctx)
+	if err != nil {
+		return err
+	}
+	if err := p.openHost(ctx, host.WithServiceConn(c.Services(), callbacks(p.session))); err != nil || p.session.plugin == "" {
+		return err
+	}
+	_, err = p.running().Plugin(p.session.plugin).Services(ctx)
+	return err
+}
+
+// describe runs before the client can be called, so a start hook's calls to it
+// fail at once rather than wait for a handshake that waits for them.
+func (p *private) describe(ctx context.Context, plugin string) ([]*rpc.ServiceInfo, error) {
+	toClient := rpc.ConnFunc(func(ctx context.Context, call *rpc.Call) error {
+		if p.described.Load() == nil {
+			return refuse(rpc.Unavailable, "the host cannot be called until it has been told what the plugin serves")
+		}
+		return callbacks(p.session).Invoke(ctx, call)
+	})
+	if err := p.openHost(ctx, host.WithLazyStart(), host.WithFallback(toClient), host.OnStart(plugin, p.checkDescribed)); err != nil {
+		return nil, err
+	}
+	services, err := p.running().Plugin(plugin).Describe(ctx)
+	if err == nil {
+		p.described.Store(&services)
+	}
+	return services, err
+}
+
+// checkDescribed refuses a new process that does not fit what the client was told.
+func (p *private) checkDescribed(ctx context.Context, process rpc.Conn) error {
+	if services := p.described.Load(); services != nil {
+		for _, service := range *services {
+			if err := rpc.Check(ctx, process, service); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// openHost does nothing if the host is open.
+func (p *private) openHost(ctx context.Context, opts ...host.Option) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.open.Err() != nil {
+		return refuse(rpc.Unavailable, "the server is stopping")
+	}
+	if p.running() != nil {
+		return nil
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(p.open, cancel)()
+	h, err := host.Open(ctx, p.manifest, slices.Concat(p.opts, opts)...)
+	p.host.Store(h)
+	return err
+}
+
+func (p *private) close() error {
+	p.shut()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if h := p.running(); h != nil {
+		return h.Close()
+	}
+	return nil
+}
+
+// stop closes the host while the connection is still up, since stop hooks may call the client.
+func (p *private) stop() error {
+	closed := make(chan error, 1)
+	go func() {
+		p.session.drain(grace)
+		err := p.close()
+		p.session.drain(grace)
+		closed <- err
+	}()
+	select {
+	case err := <-closed:
+		return err
+	case <-p.session.conn.Done():
+	}
+	select {
+	case err := <-closed:
+		return err
+	case <-time.After(grace):
+		return errors.New("stopped before the plugins had")
+	}
+}

@@ -1,0 +1,117 @@
+package server_test
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"iter"
+	"os"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/pluginart/pluginart/runtime/internal/testapi"
+	"github.com/pluginart/pluginart/runtime/plugin"
+	"github.com/pluginart/pluginart/runtime/rpc"
+)
+
+// subject is the plugin of these tests. Replies carry its process id in N.
+type subject struct {
+	testapi.UnimplementedTestHandler
+	greeting string
+	runs     *atomic.Int64 // of Memo, in the whole process
+	uses     atomic.Int64  // of this configuration
+}
+
+func runSubject() {
+	runs := new(atomic.Int64)
+	plugin.Main(testapi.NewConfigurableTestService(func(_ context.Context, c *testapi.Config) (testapi.TestHandler, error) {
+		return &subject{greeting: c.Greeting, runs: runs}, nil
+	}))
+}
+
+func (s *subject) Echo(_ context.Context, req *testapi.Msg) (*testapi.Msg, error) { return req, nil }
+
+func (s *subject) Idem(ctx context.Context, req *testapi.Msg) (*testapi.Msg, error) {
+	return s.Do(ctx, req)
+}
+
+func (s *subject) Memo(context.Context, *testapi.Msg) (*testapi.Msg, error) {
+	return &testapi.Msg{N: s.runs.Add(1)}, nil
+}
+
+// Do does what the first word of the text says.
+func (s *subject) Do(ctx context.Context, req *testapi.Msg) (res *testapi.Msg, err error) {
+	res = new(testapi.Msg)
+	switch verb, rest, _ := strings.Cut(req.Text, " "); verb {
+	case "back":
+		res, err = testapi.NewBackClient(plugin.Host(ctx)).Do(ctx, &testapi.Msg{Text: rest})
+	case "stray":
+		res, err = testapi.NewBackClient(plugin.Host(ctx)).Do(context.Background(), &testapi.Msg{Text: rest})
+	case "greet":
+		res.Text = fmt.Sprintf("%s %d", s.greeting, s.uses.Add(1))
+	case "metadata":
+		rpc.AddConcern(ctx, "noted")
+		res.Text = rpc.Metadata(ctx)[rest]
+	case "work":
+		time.Sleep(time.Duration(req.N))
+	case "env":
+		res.Text = os.Getenv(rest)
+	case "read":
+		var data []byte
+		data, err = os.ReadFile(rest)
+		res.Text = string(data)
+	case "write":
+		err = os.WriteFile(rest, nil, 0o600)
+	case "grow":
+		kept := make([]byte, req.N)
+		for i := 0; i < len(kept); i += 4096 {
+			kept[i] = 1
+		}
+		_, err = io.Discard.Write(kept)
+	case "exit":
+		fmt.Fprintln(os.Stderr, "leaving as asked")
+		os.Exit(int(req.N))
+	}
+	if err != nil {
+		return nil, err
+	}
+	res.N = int64(os.Getpid())
+	return res, nil
+}
+
+func (s *subject) Down(_ context.Context, req *testapi.Msg, send func(*testapi.Msg) error) error {
+	for i := range req.N {
+		if err := send(&testapi.Msg{N: i, Data: req.Data}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *subject) Both(_ context.Context, reqs iter.Seq2[*testapi.Msg, error], send func(*testapi.Msg) error) error {
+	for req, err := range reqs {
+		if err == nil {
+			err = send(req)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// back is the service of these tests' hosts.
+type back struct {
+	testapi.UnimplementedBackHandler
+	do func(ctx context.Context, text string) string
+}
+
+func (b back) Do(ctx context.Context, req *testapi.Msg) (*testapi.Msg, error) {
+	return &testapi.Msg{Text: b.do(ctx, req.Text)}, nil
+}
+
+// signing returns a service that appends name to each text.
+func signing(name string) *rpc.Service {
+	return testapi.NewBackService(back{do: func(_ context.Context, text string) string { return text + " " + name }})
+}
