@@ -205,6 +205,10 @@ func (b *binder) explainUnknown(namespace, name string) string {
 
 // typeHint suggests a type of that name in another namespace, or one that is spelled alike.
 func (b *binder) typeHint(namespace, name string) string {
+	if !b.mayHint() {
+		return ""
+	}
+	b.compared += len(b.objects) + len(b.enums)
 	spellings, elsewhere := maps.Clone(builtinTypes), ""
 	for _, symbols := range []map[string]*symbol{b.objects, b.enums} {
 		for full, s := range symbols {

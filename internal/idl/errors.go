@@ -86,7 +86,13 @@ func printable(s string) string {
 // report collects findings.
 type report struct {
 	errors, warnings Errors
+	compared         int // names, in the search for hints
 }
+
+// maxCompared keeps a huge schema with many mistakes quick to refuse: past it, errors get no hint.
+const maxCompared = 200_000
+
+func (r *report) mayHint() bool { return !r.full() && r.compared < maxCompared }
 
 func (r *report) full() bool { return len(r.errors) >= maxErrors }
 
@@ -98,13 +104,14 @@ func (r *report) warnf(at place, format string, args ...any) {
 	r.warnings = r.warnings.add(at, format, args)
 }
 
-// hint returns the "did you mean" that ends a message, or "". It stops working
-// once the report is full, which keeps a schema of nothing but mistakes linear.
+// hint returns the "did you mean" that ends a message, or "".
 func (r *report) hint(word string, candidates iter.Seq[string]) string {
-	if r.full() {
+	if !r.mayHint() {
 		return ""
 	}
-	if best, ok := suggest.Closest(word, slices.Collect(candidates)); ok {
+	names := slices.Collect(candidates)
+	r.compared += len(names)
+	if best, ok := suggest.Closest(word, names); ok {
 		return fmt.Sprintf("; did you mean %q?", best)
 	}
 	return ""

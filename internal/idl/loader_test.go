@@ -128,7 +128,7 @@ func TestEndlessIncludesStop(t *testing.T) {
 
 func BenchmarkParse(b *testing.B) {
 	for _, tables := range []int{1000, 10000} {
-		text := "namespace a.b; table T0 {}" + repeat("/// A table.\ntable T%[1]d { id:long = 7; name:string (required); last:[T%[2]d]; }\n", tables)
+		text := "namespace a.b; table T0 {}\n" + repeat("/// A table.\ntable T%[1]d { id:long = 7; name:string (required); last:[T%[2]d]; }\n", tables)
 		b.Run(fmt.Sprint(tables), func(b *testing.B) {
 			b.SetBytes(int64(len(text)))
 			for b.Loop() {

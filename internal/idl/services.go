@@ -45,7 +45,7 @@ func (r *resolver) config(namespace string, a *attribute) *schema.Table {
 	if s := lookup(namespace, name, r.objects, r.enums); s != nil {
 		return r.table(&typeExpr{start: a.at(), name: *a.value, symbol: s}, "config")
 	}
-	if !r.incomplete && !r.full() {
+	if !r.incomplete {
 		r.errorf(a.at(), "config names an unknown table %q%s", name, r.typeHint(namespace, name))
 	}
 	return nil
