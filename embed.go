@@ -19,4 +19,5 @@ import "embed"
 //go:embed internal/compat/*[^t].go internal/dynamic/*[^t].go internal/dynamic/*[^s]t.go internal/hash/*[^t].go internal/schema/*[^t].go
 //go:embed internal/manifest/*[^t].go internal/manifest/*[^s]t.go internal/manifest/manifest.go
 //go:embed internal/suggest/suggest.go internal/textfile/*[^t].go internal/wire/*[^t].go
+//go:embed runtime/python/pyproject.toml runtime/python/README.md runtime/python/src/pluginart/*.py runtime/python/src/pluginart/py.typed
 var Runtimes embed.FS

@@ -24,7 +24,7 @@ type kind struct {
 	next []string
 }
 
-var kinds = []*kind{goKind}
+var kinds = []*kind{goKind, pythonKind}
 
 // project is what templates are rendered with.
 type project struct {
