@@ -1,0 +1,99 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"sync"
+	"time"
+)
+
+// streamItems is the length of each stream, whose mean time per item is one sample.
+const streamItems = 10_000
+
+var errWrongReply = errors.New("the reply differs from the request")
+
+// caller is one goroutine's part of a load. Its memory is reused from turn to turn.
+type caller struct {
+	index   int
+	data    []byte
+	sent    uint64
+	samples []time.Duration
+}
+
+func (c callCase) newCallers() []*caller {
+	callers := make([]*caller, cmp.Or(c.callers, 1))
+	for i := range callers {
+		data := make([]byte, cmp.Or(c.size, 64))
+		_, _ = rand.NewChaCha8([32]byte{byte(i)}).Read(data) // It cannot fail.
+		callers[i] = &caller{index: i, data: data}
+	}
+	return callers
+}
+
+// load runs the callers for about d, and leaves a sample for each call.
+func (c callCase) load(p *pair, callers []*caller, d time.Duration) error {
+	var wg sync.WaitGroup
+	errs := make([]error, len(callers))
+	start := time.Now()
+	for i, k := range callers {
+		wg.Go(func() {
+			k.samples = k.samples[:0]
+			for before := time.Since(start); errs[i] == nil; {
+				errs[i] = c.once(p, k)
+				after := time.Since(start)
+				if k.samples = append(k.samples, after-before); after >= d {
+					return
+				}
+				if before = after; c.pause > 0 {
+					time.Sleep(c.pause)
+					before = time.Since(start)
+				}
+			}
+		})
+	}
+	wg.Wait()
+	return errors.Join(errs...)
+}
+
+// once makes one call, whose data no other has, and checks the reply.
+func (c callCase) once(p *pair, k *caller) error {
+	k.sent++
+	binary.LittleEndian.PutUint64(k.data, k.sent)
+	ctx := context.Background()
+	if c.deadline {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, time.Minute)
+		defer cancel()
+	}
+	if c.stream {
+		return streamOnce(ctx, p, k.data)
+	}
+	method := p.echo
+	if c.relay {
+		method = p.relay
+	}
+	reply, err := method(ctx, k.index, k.data)
+	if err == nil && !bytes.Equal(reply, k.data) {
+		return errWrongReply
+	}
+	return err
+}
+
+func streamOnce(ctx context.Context, p *pair, data []byte) error {
+	count := 0
+	err := p.stream(ctx, streamItems, data, func(item []byte) error {
+		if count++; !bytes.Equal(item, data) {
+			return errWrongReply
+		}
+		return nil
+	})
+	if err == nil && count != streamItems {
+		return fmt.Errorf("the stream had %d items, not %d", count, streamItems)
+	}
+	return err
+}

@@ -1,0 +1,15 @@
+// The echo plugin on go-plugin, over net/rpc.
+package main
+
+import (
+	"github.com/hashicorp/go-plugin"
+
+	"github.com/pluginart/pluginart/bench/internal/goplugin"
+)
+
+func main() {
+	plugin.Serve(&plugin.ServeConfig{
+		HandshakeConfig: goplugin.Handshake,
+		Plugins:         plugin.PluginSet{"echo": goplugin.NetRPC{}},
+	})
+}
