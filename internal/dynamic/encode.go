@@ -108,6 +108,15 @@ type tableWriter struct {
 	identifier string
 }
 
+// inner returns the writer of a table below the root. It checks the depth before
+// codec does, to give the place, and counts through nested buffers.
+func (e *encoder) inner(table *schema.Table, v any) *tableWriter {
+	if e.depth >= codec.MaxDepth {
+		e.failf("tables nest deeper than the limit of %d", codec.MaxDepth)
+	}
+	return &tableWriter{e: e, table: table, value: v}
+}
+
 func (w *tableWriter) FileIdentifier() string { return w.identifier }
 
 // entry is what goes in one slot: inline bytes, or else an offset.
@@ -129,26 +138,18 @@ func scalarEntry(slot int, kind schema.Kind, bits uint64) entry {
 
 func (w *tableWriter) EncodeTable(out *codec.Encoder) codec.Offset {
 	e := w.e
-	if e.depth++; e.depth > codec.MaxDepth {
-		e.failf("tables nest deeper than the limit of %d", codec.MaxDepth)
-	}
+	e.depth++
 	values := e.arrange(&w.table.Decl, w.table.Fields, w.value)
 	var entries []entry
 	for _, f := range w.table.Fields {
 		before := len(entries)
 		switch {
-		case f.Deprecated:
-			if values[f.ID] != nil {
-				e.enterKey(f.Name)
-				e.failf("the field is deprecated, and readers would ignore it; leave it out")
-			}
-			continue
 		case f.Type.UnionOf() != nil:
 			entries = append(entries, e.unionField(out, f, values[f.ID-1], values[f.ID])...)
 		case values[f.ID] != nil:
 			entries = e.field(out, entries, f, values[f.ID])
 		}
-		if f.Required && len(entries) == before {
+		if f.Required && !f.Deprecated && len(entries) == before {
 			e.failf("required field %s.%s is missing", w.table.Name, f.Name)
 		}
 	}
@@ -190,7 +191,7 @@ func (e *encoder) referent(out *codec.Encoder, t schema.Type, v any) codec.Offse
 	case schema.KindString:
 		return out.String(e.text(v))
 	case schema.KindTable:
-		return out.Table(&tableWriter{e: e, table: t.Table, value: v})
+		return out.Table(e.inner(t.Table, v))
 	default:
 		data := e.inline(nil, t, "", v)
 		b, offset := out.Struct(len(data), t.Align())

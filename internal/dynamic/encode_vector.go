@@ -52,7 +52,7 @@ func (e *encoder) vector(out *codec.Encoder, f *schema.Field, v any) codec.Offse
 	align := max(elem.Align(), f.ForceAlign)
 	switch _, isObject := v.(Object); {
 	case isObject && f.NestedRoot != nil:
-		nested, err := codec.Marshal(&tableWriter{e: e, table: f.NestedRoot, value: v})
+		nested, err := codec.Marshal(e.inner(f.NestedRoot, v))
 		if err != nil {
 			codec.Fail(err)
 		}
