@@ -164,10 +164,10 @@ func SortedTables[T any](v []*T, compare func(a, b *T) int) []*T {
 // CompareBools orders false before true, for keys.
 func CompareBools(a, b bool) int { return int(bitsOf(a)) - int(bitsOf(b)) }
 
-// OrZero returns *p, or the zero value for nil, for keys that are structs.
-func OrZero[T any](p *T) (v T) {
-	if p != nil {
-		v = *p
+// ComparePointers orders nil first, for keys that are structs.
+func ComparePointers[T any](a, b *T, compare func(a, b T) int) int {
+	if a == nil || b == nil {
+		return CompareBools(a != nil, b != nil)
 	}
-	return v
+	return compare(*a, *b)
 }

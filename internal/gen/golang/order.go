@@ -48,7 +48,8 @@ func (b *builder) order(name string, t schema.Type, fields []*schema.Field) stri
 			o.Terms = append(o.Terms, fmt.Sprintf("slices.CompareFunc(%s[:], %s[:], %s)", x, y, b.comparison(o, *f.Type.Elem)))
 			continue
 		case f.Type.Kind == schema.KindStruct && t.Kind == schema.KindTable:
-			x, y = "codec.OrZero("+x+")", "codec.OrZero("+y+")"
+			o.Terms = append(o.Terms, fmt.Sprintf("codec.ComparePointers(%s, %s, %s)", x, y, b.comparison(o, f.Type)))
+			continue
 		}
 		o.Terms = append(o.Terms, fmt.Sprintf("%s(%s, %s)", b.comparison(o, f.Type), x, y))
 	}

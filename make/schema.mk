@@ -1,0 +1,4 @@
+.PHONY: corpus
+
+corpus: ## Build, vet and run the Go code of every schema in PLUGINART_CORPUS
+	CI=1 go test ./internal/gen/golang -run '^TestCorpus' -v -corpus.full
