@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"strconv"
+	"strings"
 )
 
 // Code says what kind of failure an [Error] is. Codes 1 to 16 have gRPC's
@@ -152,7 +153,11 @@ func handlerError(err error) error {
 	}
 	e := AsError(err)
 	if e.Method != "" {
-		e = &Error{Code: e.Code, Message: e.Error(), cause: err}
+		text := e.Error()
+		if origin := strings.TrimSuffix(text, e.Message); strings.Contains(e.Message, origin) {
+			text = e.Message // A recursion names each of its methods once.
+		}
+		e = &Error{Code: e.Code, Message: text, cause: err}
 	}
 	e.FromHandler, e.NotStarted = true, false
 	return e
