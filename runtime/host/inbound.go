@@ -76,6 +76,9 @@ func (in *instance) serve(ctx context.Context, call *rpc.Call) error {
 	case !slices.Contains(spec.Calls, call.Plugin):
 		return refuse(rpc.PermissionDenied, "plugin %s may not call %q; add that name to its calls", spec.Name, call.Plugin)
 	}
+	if !call.Config.IsZero() { // The host's plugins share handlers and cached replies with it.
+		call.Config = rpc.NewConfig(call.Config.Bytes())
+	}
 	return h.Plugin(call.Plugin).Invoke(from, call)
 }
 

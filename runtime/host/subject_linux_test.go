@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"io"
 	"iter"
@@ -35,7 +36,13 @@ func TestMain(m *testing.M) {
 		runPlugin()
 	case "host":
 		runHost()
+	case "liar":
+		runLiar()
 	default:
+		// Most tests wait for a process or a timeout, so more can run than there are cores.
+		if err := flag.Set("test.parallel", "8"); err != nil {
+			panic(err)
+		}
 		goleak.VerifyTestMain(m)
 	}
 }
@@ -66,6 +73,8 @@ func runPlugin() {
 		options.MaxConcurrency = 1
 	}
 	switch {
+	case quirk("asker"):
+		options.Main(askerServices()...)
 	case quirk("other"):
 		options.Main(testapi.NewOtherService(&subject{}))
 	case quirk("older"):
