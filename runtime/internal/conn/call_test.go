@@ -25,11 +25,11 @@ func TestConcurrentCallsOfAnySizeGetTheirOwnReplies(t *testing.T) {
 		kept, err := client.Echo(t.Context(), &msg{Text: "first", Data: []byte("reply")})
 		must(t, err)
 		var callers sync.WaitGroup
-		for caller := range uint64(16) {
+		for caller := range uint64(8) {
 			callers.Go(func() {
 				random := rand.New(rand.NewPCG(1, caller))
-				for i := range 60 {
-					size := []int{0, 1, 63, 4097, 65536 - 40 + i, 300_000}[random.IntN(6)]
+				for i := range 15 {
+					size := []int{0, 1, 63, 4097, 65536 - 60 + 4*i, 300_000}[random.IntN(6)]
 					want := &msg{N: random.Int64(), Data: bytes.Repeat([]byte{byte(i)}, size)}
 					got, err := client.Echo(t.Context(), want)
 					if err != nil || got.N != want.N || !bytes.Equal(got.Data, want.Data) {

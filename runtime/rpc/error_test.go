@@ -1,0 +1,57 @@
+package rpc_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"testing"
+
+	"github.com/pluginart/pluginart/runtime/rpc"
+)
+
+func TestCodeOfFindsTheCodeThroughWrapping(t *testing.T) {
+	for want, err := range map[rpc.Code]error{
+		rpc.OK:               nil,
+		rpc.Unknown:          errors.New("plain"),
+		rpc.Aborted:          fmt.Errorf("outer: %w", rpc.Errorf(rpc.Aborted, "inner: %w", fs.ErrExist)),
+		rpc.NotFound:         &fs.PathError{Op: "open", Err: fs.ErrNotExist},
+		rpc.Canceled:         fmt.Errorf("stopped: %w", context.Canceled),
+		rpc.DeadlineExceeded: context.DeadlineExceeded,
+		rpc.Unimplemented:    errors.ErrUnsupported,
+	} {
+		if got := rpc.CodeOf(err); got != want {
+			t.Errorf("CodeOf(%v) = %v, want %v", err, got, want)
+		}
+	}
+}
+
+func TestAnErrorNeverPassesForSuccess(t *testing.T) {
+	for _, err := range []error{&rpc.Error{Message: "no code"}, (*rpc.Error)(nil)} {
+		if e := rpc.AsError(err); e == nil || e.Code != rpc.Unknown {
+			t.Errorf("AsError(%#v) = %v", err, e)
+		}
+	}
+}
+
+func TestAsErrorLeavesASharedErrorAlone(t *testing.T) {
+	shared := rpc.Errorf(rpc.NotFound, "no such user")
+	e := rpc.AsError(shared)
+	e.Plugin, e.Method = "users", "a.Users/Get"
+	if got, want := e.Error(), "plugin users: a.Users/Get: not_found: no such user"; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+	if got, want := shared.Error(), "not_found: no such user"; got != want {
+		t.Errorf("the original became %q", got)
+	}
+}
+
+func TestCodesFromAnotherProcessMatchContextErrors(t *testing.T) {
+	late := &rpc.Error{Code: rpc.DeadlineExceeded}
+	if !errors.Is(late, context.DeadlineExceeded) || errors.Is(late, context.Canceled) {
+		t.Errorf("%v matches the wrong errors", late)
+	}
+	if got := rpc.Code(99).String(); got != "code_99" {
+		t.Errorf("a newer peer's code prints as %q", got)
+	}
+}
