@@ -13,6 +13,7 @@ type group struct{ id int }
 func startGroup(cmd *exec.Cmd) (*group, error) {
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	dieWithHost(cmd.SysProcAttr)
+	hideInherited(cmd)
 	if err := cmd.Start(); err != nil {
 		return nil, err
 	}

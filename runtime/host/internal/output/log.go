@@ -31,11 +31,12 @@ func NewLog(logger *slog.Logger, plugin string) *Log {
 	return l
 }
 
-// Note logs something that the host has to say about the plugin.
+// Note logs something that the host has to say about the plugin, even while
+// the plugin's own lines are being dropped.
 func (l *Log) Note(level slog.Level, message string, args ...any) {
 	record := slog.NewRecord(time.Now(), level, message, 0)
 	record.Add(args...)
-	l.queue.Push(func() slog.Record { return record }, tailBytes)
+	l.queue.Insist(func() slog.Record { return record }, tailBytes)
 }
 
 // Flush waits until every record is written or ctx ends.

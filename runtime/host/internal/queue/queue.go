@@ -45,7 +45,19 @@ func (q *Queue[T]) Push(item T, size int) {
 	if q.size >= q.limit && !q.dropping {
 		q.awaitRoom()
 	}
-	if q.dropping {
+	q.add(item, size, q.dropping)
+}
+
+// Insist adds an item that a flood of others must not crowd out. It never waits,
+// and drops the item only when the queue holds twice its limit.
+func (q *Queue[T]) Insist(item T, size int) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.add(item, size, q.size >= 2*q.limit)
+}
+
+func (q *Queue[T]) add(item T, size int, drop bool) {
+	if drop {
 		q.entries[len(q.entries)-1].lostAfter++
 		return
 	}
