@@ -72,6 +72,7 @@ func TestAStuckLogOrEventHandlerHoldsNothingUp(t *testing.T) {
 		must(t, r.host.Close())
 		close(sink.freed)
 		r.awaitLog("output dropped", "plugin=p", "lines=")
+		r.awaitLog("plugin exited", "exit status 3")
 		if kept := r.logged("yyy"); kept > 10000 {
 			t.Errorf("%d of 30000 lines were held in memory", kept)
 		}
@@ -114,6 +115,17 @@ func TestAPluginSeesOnlyAllowedVariablesAndItsOwnDescriptors(t *testing.T) {
 		}
 	}
 	equal(t, "the socket and two pipes", channels, 3)
+}
+
+func TestAPluginDoesNotGetTheDescriptorsThatItsHostWasStartedWith(t *testing.T) {
+	overEach(t, func(t *testing.T, r *rig) {
+		secret, err := os.Create(filepath.Join(r.spec.Dir, "secret"))
+		must(t, err)
+		cmd, _, pid := startHostProcess(t, r, "idle", secret)
+		must(t, secret.Close())
+		equal(t, "the host has it", slices.Contains(descriptors(strconv.Itoa(cmd.Process.Pid)), secret.Name()), true)
+		equal(t, "the plugin has it", slices.Contains(descriptors(strconv.Itoa(pid)), secret.Name()), false)
+	}, "auto", "stdio")
 }
 
 func TestSharedMemoryIsUsedUnlessItIsTurnedOff(t *testing.T) {

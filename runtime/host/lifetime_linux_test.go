@@ -46,10 +46,11 @@ func runHost() {
 	fmt.Println(res.N, err, h.Close())
 }
 
-func startHostProcess(t *testing.T, r *rig, when string) (cmd *exec.Cmd, lines *bufio.Scanner, pluginPID int) {
+func startHostProcess(t *testing.T, r *rig, when string, inherited ...*os.File) (cmd *exec.Cmd, lines *bufio.Scanner, pluginPID int) {
 	cmd = exec.CommandContext(r.ctx, r.spec.Path)
 	cmd.Env = append(os.Environ(), "ROLE=host", "WHEN="+when, "TRANSPORT="+r.spec.Transport, "TMPDIR="+r.spec.Dir, "GORACE=atexit_sleep_ms=0")
 	cmd.Dir, cmd.Stderr, cmd.SysProcAttr = r.spec.Dir, os.Stderr, &syscall.SysProcAttr{Setpgid: true}
+	cmd.ExtraFiles = append(make([]*os.File, 6), inherited...)
 	stdout, err := cmd.StdoutPipe()
 	must(t, err)
 	must(t, cmd.Start())

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/internal/testapi"
@@ -45,6 +46,43 @@ func TestReloadLosesNoCallAndABadProgramLeavesTheOldOneServing(t *testing.T) {
 		wantError(t, r.host.Reload(r.ctx), rpc.ContractMismatch)
 		equal(t, "version", r.do("getenv V").Text, "4")
 	}, allTransports...)
+}
+
+func TestCallsThatTheOldProcessCannotFinishAreCutOffOrRepeated(t *testing.T) {
+	overEach(t, func(t *testing.T, r *rig) {
+		r.spec.ShutdownTimeout, r.spec.HealthInterval = 500*time.Millisecond, -1
+		old := r.start().pid()
+		freeze(t, old)
+		plain, repeated := r.background("pid"), make(chan error)
+		go func() {
+			_, err := r.client.Idem(r.ctx, &msg{Text: "pid"})
+			repeated <- err
+		}()
+		eventually(t, "both calls", func() bool { return r.plugin.Status().InFlight == 2 })
+		must(t, r.plugin.Reload(r.ctx))
+		wantError(t, plain(), rpc.Unavailable, "shutdown_timeout")
+		must(t, <-repeated)
+		equal(t, "reaped", stat(old) == nil, true)
+	})
+}
+
+func TestAReloadRescuesCallsThatWaitForARestartAndRevivesAFailedPlugin(t *testing.T) {
+	overEach(t, func(t *testing.T, r *rig) {
+		r.spec.MaxRestarts, r.spec.RestartBackoffMax = 100, time.Hour
+		r.quirks("exit-while-broken").start()
+		must(t, os.Mkdir(filepath.Join(r.spec.Dir, "broken"), 0o700))
+		wantError(t, r.try("exit"), rpc.Unavailable)
+		waiting := r.background("pid")
+		r.awaitLog("start_failed")
+		r.quirks("").spec.MaxRestarts = -1
+		must(t, r.host.Update(r.ctx, []host.Spec{r.spec}))
+		must(t, waiting())
+
+		wantError(t, r.try("exit"), rpc.Unavailable)
+		r.awaitState(host.StateFailed)
+		must(t, r.host.Reload(r.ctx))
+		r.do("pid")
+	})
 }
 
 func TestACallTreeStaysOnItsProcessThroughAReloadMadeInsideIt(t *testing.T) {

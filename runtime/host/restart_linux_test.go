@@ -63,6 +63,19 @@ func TestAPluginThatKeepsFailingEndsInAFailedStateUntilRevived(t *testing.T) {
 	})
 }
 
+func TestRestartsBackOff(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	r.spec.Path, r.spec.Lazy, r.spec.MaxRestarts, r.spec.RestartBackoffMax = "false", true, 4, time.Hour
+	wantError(t, r.start().try("pid"), rpc.Unavailable, "exit status 1")
+	eventually(t, "the failed state", func() bool { return r.kinds() == strings.Repeat("start_failed ", 5)+"failed" })
+	for i := range 4 {
+		if gap, least := r.events[i+1].Time.Sub(r.events[i].Time), 50*time.Millisecond<<i; gap < least {
+			t.Errorf("restart %d came after %s, want at least %s", i+1, gap, least)
+		}
+	}
+}
+
 func TestAHealthySpellRefillsTheBudget(t *testing.T) {
 	overEach(t, func(t *testing.T, r *rig) {
 		r.spec.MaxRestarts, r.spec.HealthInterval = 1, -1

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -117,6 +118,22 @@ func TestAPluginThatStallsOnlyOnceWorksOnTheNextCall(t *testing.T) {
 		wantError(t, r.quirks("stall-once").start().try("pid"), rpc.Unavailable, "startup_timeout")
 		eventually(t, "a call to work", func() bool { return r.try("pid") == nil })
 	}, "auto")
+}
+
+func TestASlowStartPassesByDefault(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	r.spec.StartupTimeout = 0
+	r.install("sleep 2;")
+	r.start().do("pid")
+}
+
+func TestAPluginRunByHandSaysWhatItIs(t *testing.T) {
+	t.Parallel()
+	cmd := exec.CommandContext(t.Context(), pluginSpec("", "").Path)
+	cmd.Env = []string{"ROLE=plugin", "GORACE=atexit_sleep_ms=0"}
+	text, err := cmd.CombinedOutput()
+	wantError(t, fmt.Errorf("%w: %s", err, text), rpc.Unknown, "exit status 2", "is a pluginart plugin", "testapi.Test", testapi.ContractHash, "--listen")
 }
 
 func TestThePinIsCheckedAtEveryLaunch(t *testing.T) {

@@ -69,6 +69,10 @@ func runPlugin() {
 		time.Sleep(time.Hour)
 	}
 	options := plugin.Options{OnStart: hook("on-start"), OnStop: hook("on-stop")}
+	if quirk("intercept") {
+		options.Interceptors = []rpc.Interceptor{trail("outer"), trail("inner")}
+		options.ClientInterceptors = []rpc.Interceptor{trail("client")}
+	}
 	if quirk("one-at-a-time") {
 		options.MaxConcurrency = 1
 	}
@@ -189,6 +193,9 @@ func (s *subject) act(ctx context.Context, command, arg string) (string, error) 
 		fmt.Fprint(os.Stderr, arg)
 	case "slog":
 		slog.Warn("disk is low", "free", 12, slog.Group("disk", "name", "sda"))
+	case "slog-levels":
+		slog.Debug("quiet")
+		slog.With("job", "a\nb").Error("loud", "plugin", "q", "ok", false, "ratio", 0.5)
 	case "flood":
 		flood()
 	case "chatter":
