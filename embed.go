@@ -20,4 +20,5 @@ import "embed"
 //go:embed internal/manifest/*[^t].go internal/manifest/*[^s]t.go internal/manifest/manifest.go
 //go:embed internal/suggest/suggest.go internal/textfile/*[^t].go internal/wire/*[^t].go
 //go:embed runtime/python/pyproject.toml runtime/python/README.md runtime/python/src/pluginart/*.py runtime/python/src/pluginart/py.typed
+//go:embed runtime/typescript/package.json runtime/typescript/tsconfig.json runtime/typescript/README.md runtime/typescript/src
 var Runtimes embed.FS

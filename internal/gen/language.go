@@ -36,4 +36,4 @@ type Output struct {
 }
 
 // Languages lists the targets.
-var Languages = []*Language{Go, Python}
+var Languages = []*Language{Go, Python, TypeScript}

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/pluginart/pluginart"
+	"github.com/pluginart/pluginart/internal/textfile"
 )
 
 // lineComments says how each type of file that can hold the marker starts a comment.
@@ -26,6 +27,32 @@ func embedded(dir string) (map[string][]byte, error) {
 		return err
 	})
 	return files, err
+}
+
+// embeddedPackage is embedded with the licence added.
+func embeddedPackage(dir string) (map[string][]byte, error) {
+	files, err := embedded(dir)
+	if err != nil {
+		return nil, err
+	}
+	files["LICENSE"], err = pluginart.Runtimes.ReadFile("LICENSE")
+	return files, err
+}
+
+// linkedBy returns a function that reports whether a project has the runtime's
+// folder, or asks for it in one of the named files.
+func linkedBy(runtimeDir string, names ...string) func(project string) bool {
+	const maxBytes = 1 << 20
+	return func(project string) bool {
+		for _, name := range names {
+			text, err := textfile.Read(filepath.Join(project, name), maxBytes)
+			if err == nil && strings.Contains(strings.ReplaceAll(text, `\`, "/"), runtimeDir) {
+				return true
+			}
+		}
+		_, err := os.Stat(filepath.Join(project, runtimeDir))
+		return err == nil
+	}
 }
 
 // AddRuntime plans the project's copy of a language's runtime.

@@ -24,7 +24,7 @@ type kind struct {
 	next []string
 }
 
-var kinds = []*kind{goKind, pythonKind}
+var kinds = []*kind{goKind, pythonKind, typeScriptKind}
 
 // project is what templates are rendered with.
 type project struct {

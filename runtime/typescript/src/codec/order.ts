@@ -1,0 +1,52 @@
+import { defaultOf } from "./inline.js";
+import type { Model, Type } from "./model.js";
+
+type Key = number | bigint | boolean | Uint8Array | undefined | readonly Key[];
+
+/** Orders as FlatBuffers' lookups expect: strings by their UTF-8, and structs and arrays part by part. */
+function compare(a: Key, b: Key): number {
+  if (a instanceof Uint8Array && b instanceof Uint8Array) return Buffer.compare(a, b);
+  if (typeof a === "object" && typeof b === "object") {
+    for (let i = 0; i < a.length; i++) {
+      const order = compare(a[i], b[i]);
+      if (order !== 0) return order;
+    }
+    return 0;
+  }
+  if (a === undefined || b === undefined) return Number(a !== undefined) - Number(b !== undefined);
+  if (Number.isNaN(a) || Number.isNaN(b)) return Number(Number.isNaN(b)) - Number(Number.isNaN(a));
+  return a < b ? -1 : Number(a > b);
+}
+
+function part(value: unknown, property: string | number): unknown {
+  return (value as Record<string, unknown> | null | undefined)?.[property];
+}
+
+/** A value of the wrong type gets some key here, and is refused when it is written. */
+function keyOf(model: Model, type: Type): (value: unknown) => Key {
+  if (type.kind === "struct") {
+    const fields = model.fields(type).map((field) => ({ property: field.property, key: keyOf(model, field.type) }));
+    return (value) => fields.map(({ property, key }) => key(part(value, property) ?? 0));
+  }
+  if (type.elem) {
+    const key = keyOf(model, type.elem);
+    return (value) => Array.from({ length: type.len ?? 0 }, (_, i) => key(part(value, i) ?? 0));
+  }
+  return (value) => {
+    if (typeof value === "string") return Buffer.from(value);
+    if (typeof value === "number") return type.kind === "float32" ? Math.fround(value) : value;
+    return typeof value === "bigint" || typeof value === "boolean" ? value : undefined;
+  };
+}
+
+/** Returns a function that gives a vector's elements in the order they are written in: by key, if they have one. */
+export function ordering(model: Model, element: Type): (values: readonly unknown[]) => readonly unknown[] {
+  const field = element.kind === "table" || element.kind === "struct" ? model.fields(element).find((f) => f.key && !f.optional) : undefined;
+  if (!field) return (values) => values;
+  const key = keyOf(model, field.type);
+  const fallback = defaultOf(model, field);
+  return (values) =>
+    Array.from(values, (value) => ({ value, key: key(part(value, field.property) ?? fallback) }))
+      .sort((a, b) => compare(a.key, b.key))
+      .map(({ value }) => value);
+}

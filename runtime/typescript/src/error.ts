@@ -1,0 +1,141 @@
+/** What kind of failure an {@link RpcError} is. Codes 1 to 16 have gRPC's numbers and meanings. */
+export const Code = {
+  OK: 0,
+  Canceled: 1,
+  Unknown: 2,
+  InvalidArgument: 3,
+  DeadlineExceeded: 4,
+  NotFound: 5,
+  AlreadyExists: 6,
+  PermissionDenied: 7,
+  ResourceExhausted: 8,
+  FailedPrecondition: 9,
+  Aborted: 10,
+  OutOfRange: 11,
+  Unimplemented: 12,
+  Internal: 13,
+  Unavailable: 14,
+  DataLoss: 15,
+  Unauthenticated: 16,
+  ContractMismatch: 17,
+  Cycle: 18,
+  ConfigExpired: 19,
+} as const;
+
+/** One of the codes, or the number of one that a newer peer knows. */
+export type Code = (typeof Code)[keyof typeof Code] | (number & {});
+
+const codeNames = Object.keys(Code).map((name) => name.replace(/(?<=[a-z])(?=[A-Z])/g, "_").toLowerCase());
+
+/** Returns a code's name in lower case, as in "not_found". */
+export function codeName(code: Code): string {
+  return codeNames[code] ?? `code_${code}`;
+}
+
+/** The optional parts of an {@link RpcError}. */
+export interface RpcErrorOptions extends ErrorOptions {
+  fromHandler?: boolean;
+  notStarted?: boolean;
+  plugin?: string;
+  method?: string;
+}
+
+/** The error of every failed call. A handler throws one, or an error caused by one, to choose its caller's code. */
+export class RpcError extends Error {
+  readonly code: Code;
+  /** True if the handler threw, and false if the runtime or the transport failed. */
+  readonly fromHandler: boolean;
+  /** True if the call is known not to have reached its handler, so that it is safe to repeat. */
+  readonly notStarted: boolean;
+  /** The plugin that was called, where the calling side knows it. */
+  readonly plugin: string;
+  /** The method that was called, as in "greeter.Greeter/Greet". The calling side fills it in. */
+  readonly method: string;
+
+  constructor(code: Code, message: string, options: RpcErrorOptions = {}) {
+    super(message, options.cause === undefined ? undefined : { cause: options.cause });
+    this.code = code === Code.OK ? Code.Unknown : code;
+    this.fromHandler = options.fromHandler ?? false;
+    this.notStarted = options.notStarted ?? false;
+    this.plugin = options.plugin ?? "";
+    this.method = options.method ?? "";
+  }
+
+  /** Returns the plugin, the method, the code and the message. */
+  override toString(): string {
+    const parts = [this.plugin && `plugin ${this.plugin}`, this.method, codeName(this.code)];
+    return `${parts.filter(Boolean).join(": ")}: ${this.message}`;
+  }
+}
+RpcError.prototype.name = "RpcError";
+
+const naturalCodes = new Map<unknown, Code>([
+  ["AbortError", Code.Canceled],
+  ["TimeoutError", Code.DeadlineExceeded],
+  ["ENOENT", Code.NotFound],
+  ["EEXIST", Code.AlreadyExists],
+  ["EACCES", Code.PermissionDenied],
+  ["EPERM", Code.PermissionDenied],
+  ["ENOTSUP", Code.Unimplemented],
+]);
+
+/** An error and its causes. The count is bounded because causes can form a loop. */
+function chain(error: unknown): Error[] {
+  const errors: Error[] = [];
+  for (let e = error; e instanceof Error && errors.length < 16; e = e.cause) errors.push(e);
+  return errors;
+}
+
+/**
+ * Returns the code of the first {@link RpcError} among an error and its causes. Aborts, timeouts and file errors have
+ * their natural codes, and anything else is `Unknown`.
+ */
+export function codeOf(error: unknown): Code {
+  const errors = chain(error);
+  for (const e of errors) if (e instanceof RpcError) return e.code;
+  for (const e of errors) {
+    const code = naturalCodes.get(e.name) ?? naturalCodes.get((e as NodeJS.ErrnoException).code);
+    if (code !== undefined) return code;
+  }
+  return Code.Unknown;
+}
+
+/** Describes anything that can be thrown, and never throws itself. */
+export function messageOf(error: unknown, withStack = false): string {
+  try {
+    if (!(error instanceof Error)) return String(error);
+    const stack = withStack && typeof error.stack === "string" ? error.stack.search(/\n +at /) : -1;
+    return `${error.message as unknown as string}${stack < 0 ? "" : (error.stack ?? "").slice(stack)}`;
+  } catch {
+    return "a value that cannot be printed was thrown";
+  }
+}
+
+/** Returns the error if it is an RpcError, and otherwise one with its code and text. */
+export function asRpcError(error: unknown): RpcError {
+  return error instanceof RpcError ? error : new RpcError(codeOf(error), messageOf(error), { cause: error });
+}
+
+/** The engine throws these for mistakes in a program, which makes them JavaScript's panics. */
+function isPanic(error: unknown): boolean {
+  return !(error instanceof Error) || [TypeError, RangeError, ReferenceError].some((type) => error instanceof type);
+}
+
+/** Marks what user code threw. A failed nested call becomes this handler's own failure, with its origin in the text. */
+export function handlerError(error: unknown): RpcError {
+  const options = { fromHandler: true, cause: error };
+  if (error instanceof RpcError) {
+    // A recursion names its method once, not at every level.
+    const text = error.toString();
+    const named = !error.method || error.message.includes(text.slice(0, text.length - error.message.length));
+    return new RpcError(error.code, named ? error.message : text, options);
+  }
+  const code = codeOf(error);
+  if (code !== Code.Unknown) return new RpcError(code, messageOf(error), options);
+  return new RpcError(isPanic(error) ? Code.Internal : Code.Unknown, messageOf(error, true), options);
+}
+
+/** Returns the error of a call that surely never reached its handler. */
+export function refusal(code: Code, message: string): RpcError {
+  return new RpcError(code, message, { notStarted: true });
+}

@@ -1,0 +1,49 @@
+import { messageOf } from "./error.js";
+
+/** Named values that go with a log record. */
+export type Attributes = Readonly<Record<string, unknown>>;
+
+/** Writes structured records to standard error, from where the host takes them into its own log. */
+export interface Logger {
+  debug(message: string, attributes?: Attributes): void;
+  info(message: string, attributes?: Attributes): void;
+  warn(message: string, attributes?: Attributes): void;
+  error(message: string, attributes?: Attributes): void;
+  /** Returns a logger that adds the attributes to every record. */
+  with(attributes: Attributes): Logger;
+}
+
+function plain(_key: string, value: unknown): unknown {
+  if (typeof value === "bigint") return value.toString();
+  return value instanceof Error ? String(value) : value;
+}
+
+function toJSON(value: unknown): string {
+  try {
+    return JSON.stringify(value ?? null, plain) || "null";
+  } catch (error) {
+    return JSON.stringify(`cannot be logged: ${messageOf(error)}`);
+  }
+}
+
+const ownKeys = new Set(["time", "level", "msg"]);
+
+function logger(shared: Attributes): Logger {
+  const writer = (level: string) => (message: string, attributes?: Attributes) => {
+    let line = `{"time":"${new Date().toISOString()}","level":"${level}","msg":${toJSON(message)}`;
+    for (const [key, value] of Object.entries({ ...shared, ...attributes })) {
+      line += `,${JSON.stringify(ownKeys.has(key) ? `${key}_` : key)}:${toJSON(value)}`;
+    }
+    process.stderr.write(`${line}}\n`);
+  };
+  return {
+    debug: writer("DEBUG"),
+    info: writer("INFO"),
+    warn: writer("WARN"),
+    error: writer("ERROR"),
+    with: (attributes) => logger({ ...shared, ...attributes }),
+  };
+}
+
+/** The plugin's log. */
+export const log: Logger = logger({});

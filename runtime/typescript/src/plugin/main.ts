@@ -1,0 +1,58 @@
+import { basename, parse } from "node:path";
+import { messageOf } from "../error.js";
+import type { Service } from "../service.js";
+import { inheritedTransport } from "../transport/inherited.js";
+import { listen, listenPath } from "./listen.js";
+import { Session, splitArguments, type Arguments, type PluginOptions } from "./session.js";
+
+const defaultMaxBlockMs = 300_000;
+
+/**
+ * Serves the services to the host that started this program, and exits when that host is done or gone.
+ *
+ * Run by hand, the program says what it is and exits with status 2. With the arguments `--listen PATH` it waits on a
+ * Unix socket for a host to attach.
+ */
+export function main(...services: Service[]): void;
+export function main(options: PluginOptions, ...services: Service[]): void;
+export function main(...args: Arguments<PluginOptions>): void {
+  const exit = (failure: string | undefined): never => {
+    if (failure) console.error(`${programName()}: ${failure}`);
+    process.exit(failure ? 1 : 0);
+  };
+  run(...splitArguments(args)).then(exit, (error: unknown) => exit(messageOf(error)));
+}
+
+async function run(options: PluginOptions, services: readonly Service[]): Promise<string | undefined> {
+  const transport = inheritedTransport(options.maxBlockMs ?? defaultMaxBlockMs);
+  if (!transport) {
+    const path = listenPath(process.argv.slice(2));
+    if (!path) explain(services);
+    await listen(path, programName(), options, services);
+    return undefined;
+  }
+  for (const stream of [process.stdout, process.stderr]) {
+    // Logging to a dead host must not cut the stop hook short.
+    stream.on("error", () => undefined);
+    // Node queues what a full pipe does not take, without a limit, and loses it at exit.
+    (stream as { _handle?: { setBlocking?: (on: boolean) => void } })._handle?.setBlocking?.(true);
+  }
+  const session = new Session(transport, options, services);
+  process.on("SIGINT", () => undefined); // On Ctrl-C the host decides when the plugin stops.
+  process.on("SIGTERM", () => session.stop());
+  return session.done;
+}
+
+/** A script with a name that says nothing goes by its project's folder. */
+function programName(): string {
+  const { name } = parse(process.argv[1] ?? "main");
+  return name === "main" || name === "index" ? basename(process.cwd()) : name;
+}
+
+function explain(services: readonly Service[]): never {
+  const script = process.argv[1] ?? "SCRIPT";
+  console.error(`${script} is a pluginart plugin: a host starts it, not a person. It serves`);
+  for (const { info } of services) console.error(`  ${info.name}  (${info.contract.hash})`);
+  console.error(`\nTo call it:   name it in pluginart.toml, then pluginart call\nTo debug it:  node --inspect ${script} --listen SOCKET`);
+  process.exit(2);
+}
