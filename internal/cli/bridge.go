@@ -12,6 +12,6 @@ other side. The plugin runs unchanged and stays supervised.`,
   pluginart bridge apisix
   pluginart bridge hipcheck hello --install dist`,
 	}
-	cmd.AddCommand()
+	cmd.AddCommand(bridgeNushellCommand())
 	return cmd
 }

@@ -1,0 +1,49 @@
+package adapt
+
+import (
+	"maps"
+	"strings"
+
+	"github.com/pluginart/pluginart/internal/describe"
+	"github.com/pluginart/pluginart/internal/dynamic"
+	"github.com/pluginart/pluginart/runtime/host"
+	"github.com/pluginart/pluginart/runtime/rpc"
+)
+
+// ManifestConfigs returns the config of each plugin in a manifest, by name.
+func ManifestConfigs(path string) (map[string]map[string]any, error) {
+	specs, err := host.ReadManifest(path)
+	configs := map[string]map[string]any{}
+	for _, spec := range specs {
+		configs[spec.Name] = spec.Config
+	}
+	return configs, err
+}
+
+// Config encodes a service's configuration: the manifest's, with each key that the
+// other host's settings have replaced. The service must have a config table.
+func Config(s *describe.Service, manifest map[string]any, settings dynamic.Object) (rpc.Config, error) {
+	kept := maps.Clone(manifest)
+	maps.DeleteFunc(kept, func(key string, _ any) bool { return !Takes(s, key) })
+	for _, m := range settings {
+		delete(kept, m.Key)
+	}
+	merged := append(dynamic.Object{}, settings...)
+	for key, value := range kept {
+		merged = append(merged, dynamic.Member{Key: key, Value: value})
+	}
+	encoded, err := dynamic.EncodeValue(s.Schema, s.Config, merged)
+	if err != nil {
+		return rpc.Config{}, err
+	}
+	return rpc.NewConfig(encoded), nil
+}
+
+// Takes reports whether a service's config table has the key.
+func Takes(s *describe.Service, key string) bool {
+	if s.Config == nil {
+		return false
+	}
+	union := s.Config.Field(strings.TrimSuffix(key, "_type"))
+	return s.Config.Field(key) != nil || union != nil && union.Type.UnionOf() != nil
+}

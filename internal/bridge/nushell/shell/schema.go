@@ -1,0 +1,11 @@
+// Package shell is the host service that the Nushell bridge offers.
+package shell
+
+import _ "embed" // for Schema
+
+//go:generate go run ../../../../cmd/pluginart generate nushell.fbs --go .
+
+// Schema is the text of nushell.fbs, for new projects.
+//
+//go:embed nushell.fbs
+var Schema []byte

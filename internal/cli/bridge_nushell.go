@@ -1,0 +1,53 @@
+package cli
+
+import (
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pluginart/pluginart/internal/bridge/nushell"
+)
+
+func bridgeNushellCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "nushell PLUGIN --install DIR",
+		Short: "Make a plugin's methods Nushell commands",
+		Long: `Write the launcher nu_plugin_PLUGIN into DIR, and print its path. Register it in
+Nushell with "plugin add", and again whenever the schema changes.
+
+The launcher names this program and the manifest by their absolute paths, so
+write it again if either moves.`,
+		Example: `  pluginart bridge nushell hello --install bin
+  nu --plugins ./bin/nu_plugin_hello -c 'hello greet --name Ada'`,
+		Args: arguments(1, 1),
+	}
+	find, logger := manifestFlag(cmd), verboseFlag(cmd)
+	completePlugins(cmd, find)
+	dir := cmd.Flags().String("install", "", "write the launcher into `DIR`")
+	stdio := cmd.Flags().Bool("stdio", false, "speak to Nushell on stdin and stdout; it passes this to the launcher")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if *stdio == (*dir != "") {
+			return usagef("give --install DIR to write the launcher; only Nushell gives --stdio")
+		}
+		path, err := find()
+		if err != nil {
+			return err
+		}
+		bridge := nushell.Bridge{Manifest: path, Plugin: args[0], Logger: logger(), Concerns: cmd.ErrOrStderr()}
+		if *stdio {
+			// Nu may exit while we write, and the plugin must still be stopped in order.
+			signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+			return bridge.Serve(cmd.Context(), cmd.InOrStdin(), cmd.OutOrStdout())
+		}
+		launcher, err := bridge.Install(cmd.Context(), *dir)
+		if err != nil {
+			return err
+		}
+		_, err = fmt.Fprintln(cmd.OutOrStdout(), launcher)
+		return err
+	}
+	return cmd
+}
