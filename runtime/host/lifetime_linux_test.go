@@ -40,7 +40,11 @@ func runHost() {
 			time.Sleep(time.Millisecond)
 		}
 	}
-	fmt.Println(h.Plugin("p").Status().PID)
+	pid := strconv.Itoa(h.Plugin("p").Status().PID)
+	if when == "it is the plugin's child" {
+		pid = check(client.Do(ctx, &msg{Text: "spawn"})).Text
+	}
+	fmt.Println(pid)
 	<-interrupts
 	res, err := client.Do(ctx, &msg{Text: "pid"})
 	fmt.Println(res.N, err, h.Close())
@@ -65,9 +69,9 @@ func startHostProcess(t *testing.T, r *rig, when string, inherited ...*os.File) 
 	return cmd, lines, pluginPID
 }
 
-func TestAPluginDiesWithItsHostAndLeavesNoFiles(t *testing.T) {
+func TestAPluginAndItsChildrenDieWithTheHostAndLeaveNoFiles(t *testing.T) {
 	overEach(t, func(t *testing.T, r *rig) {
-		for _, when := range []string{"idle", "frozen", "in a call", "before the handshake"} {
+		for _, when := range []string{"idle", "frozen", "in a call", "before the handshake", "it is the plugin's child"} {
 			cmd, _, pid := startHostProcess(t, r, when)
 			if when == "frozen" {
 				freeze(t, pid)

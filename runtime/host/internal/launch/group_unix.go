@@ -8,7 +8,10 @@ import (
 )
 
 // group is a process group. It also keeps the terminal's Ctrl-C from the plugin.
-type group struct{ id int }
+type group struct {
+	id      int
+	release func()
+}
 
 func startGroup(cmd *exec.Cmd) (*group, error) {
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
@@ -17,9 +20,7 @@ func startGroup(cmd *exec.Cmd) (*group, error) {
 	if err := cmd.Start(); err != nil {
 		return nil, err
 	}
-	return &group{cmd.Process.Pid}, nil
+	return &group{cmd.Process.Pid, tripwire(cmd.Process.Pid)}, nil
 }
 
 func (g *group) kill() { _ = syscall.Kill(-g.id, syscall.SIGKILL) }
-
-func (*group) release() {}
