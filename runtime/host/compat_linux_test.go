@@ -12,12 +12,12 @@ import (
 )
 
 // variant is a service of testapi as a side built from another schema knows it.
-func variant(t *testing.T, service, fields string) *rpc.ServiceInfo {
+func variant(t *testing.T, service, fields, methods string) *rpc.ServiceInfo {
 	s, err := idl.ParseString("variant.fbs", `namespace testapi; attribute "config"; attribute "default"; attribute "host";
 		table Msg { `+fields+` }
 		table Config { greeting: string; n: int; }
-		rpc_service Test (config: "Config") { Added(Msg): Msg; Echo(Msg): Msg (default); Do(Msg): Msg; }
-		rpc_service Back (host) { Added(Msg): Msg; Do(Msg): Msg; Down(Msg): Msg (streaming: "server"); }`)
+		rpc_service Test (config: "Config") { `+methods+` Echo(Msg): Msg (default); Do(Msg): Msg; }
+		rpc_service Back (host) { Do(Msg): Msg; }`)
 	must(t, err)
 	return &rpc.ServiceInfo{Name: "testapi." + service, Contract: &rpc.Contract{Hash: hash.Of(s), Descriptor: string(s.Descriptor())}}
 }
@@ -26,7 +26,7 @@ const sameFields = "text: string; n: long; data: [ubyte];"
 
 func TestCompatibleAcceptsAHostWithMoreFieldsAndMethodsButNotOtherTypes(t *testing.T) {
 	overEach(t, func(t *testing.T, r *rig) {
-		newer := variant(t, "Test", sameFields+" extra: bool;")
+		newer := variant(t, "Test", sameFields+" extra: bool;", "Added(Msg): Msg;")
 		wantError(t, r.quirks("older").open(host.Require("p", newer)), rpc.ContractMismatch,
 			newer.Contract.Hash, olderInfo().Contract.Hash, "extra", "Added", `compatibility = "compatible"`)
 
@@ -38,7 +38,7 @@ func TestCompatibleAcceptsAHostWithMoreFieldsAndMethodsButNotOtherTypes(t *testi
 		_, err = rpc.CallUnary[msg](r.ctx, r.plugin, &rpc.Method{Service: newer, Name: "Added"}, &msg{})
 		wantError(t, err, rpc.Unimplemented, "Added", "the plugin", "older")
 
-		broken := variant(t, "Test", strings.Replace(sameFields, "long", "string", 1))
+		broken := variant(t, "Test", strings.Replace(sameFields, "long", "string", 1), "")
 		wantError(t, r.open(host.Require("p", broken)), rpc.ContractMismatch, "Msg.n")
 	})
 }
@@ -63,7 +63,7 @@ func TestCompatibleAcceptsAReloadToANewerPlugin(t *testing.T) {
 func TestCompatibleAlsoGovernsCallbacks(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	info := variant(t, "Back", sameFields+" extra: bool;")
+	info := variant(t, "Back", sameFields, "")
 	back := rpc.NewService(info, backService{r: r}, rpc.HandleUnary(&rpc.Method{Service: info, Name: "Do"}, backService.Do))
 	for mode, want := range map[string]rpc.Code{"exact": rpc.ContractMismatch, "compatible": rpc.OK} {
 		r.spec.Compatibility = mode

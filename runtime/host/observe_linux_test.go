@@ -19,8 +19,11 @@ func TestEventsAndStatusTellAPluginsStory(t *testing.T) {
 		first := r.start().pid()
 		call := r.background("back")
 		<-entered
-		equal(t, "status", fmt.Sprintf("%+v", r.plugin.Status()), fmt.Sprintf(
-			"{Name:p State:ready PID:%d Run:1 Restarts:0 InFlight:1 LastError:<nil> Instances:[{State:ready PID:%[1]d Run:1 InFlight:1}]}", first))
+		want := host.Status{
+			Name: "p", State: host.StateReady, PID: first, Run: 1, InFlight: 1,
+			Instances: []host.InstanceStatus{{State: host.StateReady, PID: first, Run: 1, InFlight: 1}},
+		}
+		equal(t, "status", fmt.Sprintf("%+v", r.plugin.Status()), fmt.Sprintf("%+v", want))
 		open()
 		must(t, call())
 		wantError(t, r.try("exit"), rpc.Unavailable)
@@ -37,7 +40,7 @@ func TestEventsAndStatusTellAPluginsStory(t *testing.T) {
 				t.Errorf("the event %s is dated %s", e.Kind, e.Time)
 			}
 		}
-		// A process takes calls a moment before it is reported.
+		// A reload may be reported just before or after the start of its process.
 		got := strings.Replace(strings.Join(story, ", "), "reloaded 0 0 false, ", "", 1)
 		equal(t, "reloads", strings.Count(r.kinds(), "reloaded"), 1)
 		equal(t, "events", got, fmt.Sprintf(

@@ -200,6 +200,6 @@ func (s *soak) callAndJudge(round, i int, kind upset) {
 			s.count("idempotent and unavailable, in storms")
 		}
 	default:
-		s.t.Errorf("call %d (%s) in a round with a %s: %v", id, c.name, kind, err)
+		s.t.Errorf("call %d (%s, within %s) in a round with a %s: %v", id, c.name, timeout, kind, err)
 	}
 }

@@ -5,6 +5,7 @@ package plugintest
 
 import (
 	"context"
+	"errors"
 	"io"
 	"log/slog"
 	"net"
@@ -41,6 +42,14 @@ func StartHost(t testing.TB, plugins []Plugin, opts ...host.Option) *host.Host {
 	t.Helper()
 	specs := make([]host.Spec, len(plugins))
 	for i, p := range plugins {
+		if stop := p.Options.OnStop; stop != nil { // With no exit status, the host would not hear of its error.
+			p.Options.OnStop = func(ctx context.Context) error {
+				if err := stop(ctx); err != nil {
+					t.Errorf("plugin %s: OnStop: %v", p.Name, err)
+				}
+				return nil
+			}
+		}
 		specs[i] = Spec(t, p)
 	}
 	logger := host.WithLogger(slog.New(slog.NewTextHandler(t.Output(), nil)))
@@ -62,13 +71,21 @@ func StartHost(t testing.TB, plugins []Plugin, opts ...host.Option) *host.Host {
 func Spec(t testing.TB, p Plugin) host.Spec {
 	ctx, cancel := context.WithCancel(context.Background())
 	var serving sync.WaitGroup
+	var mu sync.Mutex // keeps a host that was left open from starting the plugin after the test
 	t.Cleanup(func() {
+		mu.Lock()
 		cancel()
+		mu.Unlock()
 		serving.Wait()
 	})
 	return host.Spec{
 		Name: p.Name, Config: p.Config, Calls: p.Calls, Compatibility: p.Compatibility, HealthInterval: -1,
 		Connect: func(context.Context) (io.ReadWriteCloser, error) {
+			mu.Lock()
+			defer mu.Unlock()
+			if ctx.Err() != nil {
+				return nil, errors.New("the test has ended")
+			}
 			ours, theirs := net.Pipe()
 			serving.Go(func() {
 				// The host reports a connection that ends badly; this adds the plugin's view.
