@@ -10,7 +10,7 @@ FUZZTIME ?= 10s
 PLATFORMS := linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
 
 GOLANGCI_LINT_VERSION := v2.15.0
-PYTHON_PACKAGES := ruff==0.17.5 mypy==2.4.1 pytest==9.2.0 build==1.6.1
+PYTHON_PACKAGES := ruff==0.17.5 mypy==2.4.1 pytest==9.2.0 build==1.6.1 flit_core==4.2.0
 
 # Stamps: name one as a prerequisite to get its programs in $(BIN).
 GO_TOOLS := .tools/golangci-lint-$(GOLANGCI_LINT_VERSION).stamp

@@ -40,12 +40,18 @@ func pythonFuncs(p *project) (template.FuncMap, error) {
 	anyMethod := func(has func(python.Method) bool) bool {
 		return slices.ContainsFunc(plugin(), func(s python.Service) bool { return slices.ContainsFunc(s.Calls, has) })
 	}
+	api := "api" // What the plugin calls the generated package. Inside a class, a method would hide it.
+	for anyMethod(func(m python.Method) bool { return m.Func == api }) {
+		api += "_"
+	}
 	return template.FuncMap{
-		"pluginServices": plugin,
-		"hostServices":   services(true),
-		"usesIterator":   func() bool { return anyMethod(func(m python.Method) bool { return m.ServerStreams }) },
-		"systemPython":   systemPython,
-		"venvPython":     venvPython,
-		"runtimeDir":     func() string { return gen.Python.RuntimeDir },
+		"pluginServices":  plugin,
+		"hostServices":    services(true),
+		"streamsRequests": func() bool { return anyMethod(func(m python.Method) bool { return m.ClientStreams }) },
+		"streamsReplies":  func() bool { return anyMethod(func(m python.Method) bool { return m.ServerStreams }) },
+		"api":             func() string { return api },
+		"systemPython":    systemPython,
+		"venvPython":      venvPython,
+		"runtimeDir":      func() string { return gen.Python.RuntimeDir },
 	}, nil
 }

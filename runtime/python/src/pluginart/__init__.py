@@ -1,6 +1,7 @@
 """The pluginart runtime: out-of-process plugins, and their hosts, from one FlatBuffers schema."""
 
-from ._client import Conn, batch, batch_async, check, check_async, supports, supports_async, with_config
+from ._batch import batch, batch_async
+from ._client import Conn, check, check_async, supports, supports_async, with_config
 from ._contract import Method, ServiceInfo, decode, encode
 from ._errors import Code, CodecError, RpcError
 from ._host import Host

@@ -1,11 +1,12 @@
 """Making calls: what generated clients are built on."""
 
+import _thread
 import asyncio
 import contextlib
 import contextvars
 import math
 import time
-from collections.abc import AsyncGenerator, Awaitable, Callable, Generator, Iterable, Iterator
+from collections.abc import AsyncGenerator, Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -17,13 +18,11 @@ from ._connection import Connection
 from ._contract import Method, ServiceInfo, encode
 from ._errors import Code, CodecError, RpcError, summary
 from ._service import Messages, send_all
-from ._threads import before_blocking, spawn
 from ._wait import drive
 
 Req = TypeVar("Req")
 Res = TypeVar("Res")
 
-_BATCH_WIDTH = 64
 _CONFIG_ATTEMPTS = 3
 
 
@@ -118,7 +117,12 @@ class _TypedCall(Generic[Req, Res]):
         pass
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
-        self._call.close(error)
+        if isinstance(error, GeneratorExit):
+            # The garbage collector may close a generator on a thread that holds one of our locks.
+            with contextlib.suppress(RuntimeError):  # The interpreter is exiting.
+                _thread.start_new_thread(self._call.close, (None,))
+        else:
+            self._call.close(error)
         if self._pump:
             with contextlib.suppress(RuntimeError):  # Its loop is closed.
                 self._pump.cancel()
@@ -265,56 +269,6 @@ def check(conn: Conn, service: ServiceInfo) -> None:
 async def check_async(conn: Conn, service: ServiceInfo) -> None:
     """Do as `check` does, from async code."""
     await _has(conn, service, "", False)
-
-
-def batch(method: Callable[[Req], Res], requests: Iterable[Req]) -> list[Res | RpcError]:
-    """Send the requests through a client's method, 64 at a time. Return each reply or error, in order."""
-    pending = list(enumerate(requests))[::-1]
-    results: list[Any] = [None] * len(pending)
-    failures: list[BaseException] = []
-
-    def work() -> None:
-        while not failures:
-            try:
-                index, request = pending.pop()
-            except IndexError:
-                return
-            try:
-                results[index] = method(request)
-            except RpcError as error:
-                results[index] = error
-            except BaseException as error:
-                failures.append(error)
-
-    before_blocking()
-    width = min(_BATCH_WIDTH, len(pending))
-    try:
-        for worker in [spawn("batch", partial(contextvars.copy_context().run, work)) for _ in range(width)]:
-            worker.join()
-    finally:
-        pending.clear()
-    if failures:
-        raise failures[0]
-    return results
-
-
-async def batch_async(method: Callable[[Req], Awaitable[Res]], requests: Iterable[Req]) -> list[Res | RpcError]:
-    """Do as `batch` does, with a method of an async client."""
-    items = list(requests)
-    results: list[Any] = [None] * len(items)
-    pending = enumerate(items)
-
-    async def work() -> None:
-        for index, request in pending:
-            try:
-                results[index] = await method(request)
-            except RpcError as error:
-                results[index] = error
-
-    async with asyncio.TaskGroup() as workers:
-        for _ in range(min(_BATCH_WIDTH, len(items))):
-            workers.create_task(work())
-    return results
 
 
 async def start_plugin(connection: Connection) -> None:

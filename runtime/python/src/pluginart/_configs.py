@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ._service import Service
 
 LIFETIME_SECONDS = 600
+_MAX_BYTES = 128 << 20
 EMPTY_TABLE = bytes([8, 0, 0, 0, 4, 0, 4, 0, 4, 0, 0, 0])
 
 
@@ -54,11 +55,12 @@ class Tokens:
 
 @dataclass(eq=False)
 class Prepared:
-    """A configuration, with its handler once that is built."""
+    """A configuration, with its handler once that is built. An `assumed` one is a default that nobody prepared."""
 
     service: "Service"
     token: int
     table: bytes
+    assumed: bool
     lifetime: float = 0.0
     handler: object = None
     release: Callable[[], object] | None = None
@@ -80,24 +82,35 @@ class Configurations:
         token = call.header.config
         evicted = []
         with self._lock:
-            entry = self._entries.pop((service, token), None)
-            if entry and not token and table is not None and table != entry.table:
-                evicted.append(entry)
-                entry = None
-            if entry is None:
-                if table is None and token:
-                    raise RpcError(Code.CONFIG_EXPIRED, "the configuration is not prepared", not_started=True)
-                entry = Prepared(service, token, table or EMPTY_TABLE)
-            if table is not None and token:
-                entry.lifetime = call.header.lifetime / 1000
+            entry = self._entries.get((service, token))
+            if entry is None and table is None and token:
+                raise RpcError(Code.CONFIG_EXPIRED, "the configuration is not prepared", not_started=True)
+            if entry is None or (table is not None and table != entry.table and entry.assumed):
+                evicted = self._room_for(len(table or b"")) + ([entry] if entry else [])
+                entry = Prepared(service, token, EMPTY_TABLE if table is None else table, assumed=table is None)
+                entry.lifetime = call.header.lifetime / 1000 if token else 0
+            elif table is not None and table != entry.table:
+                raise RpcError(Code.INVALID_ARGUMENT, f"token {token} already stands for another configuration")
             entry.users += 1
+            self._entries.pop((service, token), None)
             self._entries[service, token] = entry
-            if len(self._entries) > _wire.MAX_CONFIGS:
-                evicted += [next((e for e in self._entries.values() if e.token and not e.users), entry)]
         call.cleanups.append(partial(self._leave, entry, call))
         for old in evicted:
             self._drop(old, call)
         return entry
+
+    def _room_for(self, size: int) -> list[Prepared]:
+        """Choose the configurations to drop for a new one: those unused for longest, but never a default."""
+        count = len(self._entries) + 1
+        size += sum(len(entry.table) for entry in self._entries.values())
+        unused = (entry for entry in self._entries.values() if entry.token and not entry.users)
+        chosen = []
+        while count > _wire.MAX_CONFIGS or (count > 1 and size > _MAX_BYTES):
+            if (entry := next(unused, None)) is None:
+                raise RpcError(Code.RESOURCE_EXHAUSTED, "too many configurations are in use", not_started=True)
+            chosen.append(entry)
+            count, size = count - 1, size - len(entry.table)
+        return chosen
 
     def handler(self, entry: Prepared) -> object:
         """Build the handler once, however many calls race. This blocks."""
@@ -133,7 +146,7 @@ class Configurations:
             entry.users -= 1
             if entry.users:
                 return
-        if entry.dropped or (entry.handler is None and entry.token):
+        if entry.dropped or entry.handler is None:
             self._drop(entry, call)
         elif entry.lifetime:
             expire = partial(self._drop, entry, call, only_unused=True)

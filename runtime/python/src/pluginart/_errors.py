@@ -106,7 +106,9 @@ def summary(error: BaseException) -> str:
 def handler_error(error: BaseException) -> RpcError:
     """Return what the caller is told about an exception from user code."""
     if isinstance(error, RpcError):
-        text = str(error) if error.method else error.message
+        text = str(error)
+        if not error.method or text.removesuffix(error.message) in error.message:  # Recursion repeats a prefix.
+            text = error.message
         return RpcError(error.code, text, from_handler=True)
     if isinstance(error.__cause__, RpcError):
         return RpcError(error.__cause__.code, f"{summary(error)}: {error.__cause__}", from_handler=True)

@@ -211,13 +211,16 @@ class Model:
 def _ordering(get: Callable[[Any], Any], kind: str) -> Callable[[Any], Any]:
     if kind == "string":
         return lambda value: str.encode(get(value), "utf-8", "surrogateescape")
-    if kind.startswith("float"):  # NaN comes first.
-        return lambda value: (key == key, key) if (key := get(value)) is not None else (False, 0)
     return lambda value: _comparable(get(value))
 
 
-def _comparable(key: Any) -> Any:
-    return dataclasses.astuple(key) if hasattr(key, "__dataclass_fields__") else key or 0
+def _comparable(key: Any) -> tuple[Any, ...]:
+    """Order structs and arrays element by element, and NaN first."""
+    if isinstance(key, int | float):
+        return (key,) if key == key else ()
+    if dataclasses.is_dataclass(key):
+        return tuple(_comparable(getattr(key, field.name)) for field in dataclasses.fields(key))
+    return () if key is None else tuple(map(_comparable, key))
 
 
 def _scalar(code: str, load: Callable[[Any], Any] | None = None) -> Inline:

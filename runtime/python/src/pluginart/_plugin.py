@@ -1,6 +1,7 @@
 """The plugin's side: serving a host, and calling it."""
 
 import contextlib
+import itertools
 import logging
 import os
 import secrets
@@ -24,7 +25,7 @@ from ._threads import spawn
 from ._transport import PipeTransport, SocketTransport, Transport
 from ._wait import Loop, drive
 
-_EXIT_SECONDS = 1.5
+_EXIT_SECONDS = 1.25
 _HANDSHAKE_SECONDS = 10.0
 _log = logging.getLogger("pluginart")
 _serving: list[Connection] = []
@@ -117,15 +118,16 @@ def main(
     try:
         if setting:
             sys.exit(_serve_parent(server, _inherit(setting)))
-        if "--listen" in sys.argv[1:-1]:
-            _listen(server, Path(sys.argv[sys.argv.index("--listen") + 1]))
+        if path := _listen_path(sys.argv[1:]):
+            _listen(server, Path(path))
     except (OSError, ValueError, RpcError) as error:
         sys.exit(f"pluginart: {error}")
-    names = ", ".join(service.info.name for service in services)
     print(
-        f"This program is a pluginart plugin that serves {names}. A host starts it.\n"
-        "To call it, name it in pluginart.toml and run: pluginart call PLUGIN METHOD JSON\n"
-        "To debug it, run it with --listen PATH.",
+        f"{_program_name()} is a pluginart plugin: a host starts it, not a person. It serves",
+        *(f"  {service.info.name}  ({service.info.contract.hash})" for service in services),
+        f"\nTo call it:   pluginart add {sys.argv[0]}, then pluginart call",
+        f"To debug it:  {sys.argv[0]} --listen SOCKET",
+        sep="\n",
         file=sys.stderr,
     )
     sys.exit(2)
@@ -187,6 +189,14 @@ def _serve_parent(server: Server, transport: Transport) -> int:
     return status[0]
 
 
+def _listen_path(arguments: list[str]) -> str:
+    for argument, following in itertools.pairwise([*arguments, ""]):
+        name, _, value = argument.partition("=")
+        if name == "--listen":
+            return value or following
+    return ""
+
+
 def _listen(server: Server, path: Path) -> NoReturn:
     """Serve one host after another on a Unix socket, as under a debugger."""
     token = secrets.token_hex(16)
@@ -201,6 +211,8 @@ def _listen(server: Server, path: Path) -> NoReturn:
             os.umask(umask)
         cleanup.callback(path.unlink, missing_ok=True)
         listener.listen()
+        hint = "Run the host with this variable; before the second = stands the plugin's name in the manifest."
+        print(f"{_program_name()} is waiting for a host. {hint}", file=sys.stderr)
         print(f"PLUGINART_ATTACH={_program_name()}={token}@{path.absolute()}", flush=True)
         with contextlib.suppress(KeyboardInterrupt):
             while True:
@@ -210,7 +222,7 @@ def _listen(server: Server, path: Path) -> NoReturn:
 
 def _program_name() -> str:
     program = Path(sys.argv[0]).absolute()
-    return program.parent.name if program.stem == "__main__" else program.stem
+    return program.parent.name if program.stem == "__main__" else program.name.removesuffix(".py")
 
 
 def _attach(server: Server, client: socket.socket, token: str) -> None:

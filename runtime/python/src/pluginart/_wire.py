@@ -18,6 +18,7 @@ MORE, CLIENT_STREAMS, SERVER_STREAMS, NESTED, SKIPPABLE = 1, 2, 4, 8, 0x80
 
 MAX_PAYLOAD: Final = 1 << 16
 MAX_JOINED: Final = 16 << 20
+MAX_NAMES: Final = 4 << 10
 MAX_METADATA: Final = 32 << 10
 MAX_REQUEST_BYTES: Final = 128 << 20
 MAX_CONFIGS: Final = 4096
@@ -99,6 +100,9 @@ class CallHeader:
         out = _field(_METHOD, to_bytes(self.method))
         if self.plugin:
             out += _field(_PLUGIN, to_bytes(self.plugin))
+        if len(out) > MAX_NAMES:
+            text = f"the names of the plugin and the method are past the limit of {MAX_NAMES} bytes"
+            raise RpcError(Code.INVALID_ARGUMENT, text, not_started=True)
         for tag, number in (
             (_PARENT, self.parent),
             (_TIMEOUT, self.timeout),
@@ -110,8 +114,6 @@ class CallHeader:
                 out += _NUMBER.pack(tag, 8, number)
         if self.metadata:
             out += _encode_metadata(self.metadata)
-        if len(out) > MAX_PAYLOAD:
-            raise RpcError(Code.INVALID_ARGUMENT, "the plugin's name is too long", not_started=True)
         return out
 
     @classmethod

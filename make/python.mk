@@ -1,0 +1,14 @@
+.PHONY: test-python lint-python generate-python
+
+test: test-python
+lint: lint-python
+generate: generate-python
+
+test-python: $(PYTHON_TOOLS) ## Run the tests of the Python runtime
+	cd runtime/python && "$(BIN)/pytest" -q
+
+lint-python: $(PYTHON_TOOLS)
+	cd runtime/python && "$(BIN)/ruff" check . && "$(BIN)/ruff" format --check . && "$(BIN)/mypy"
+
+generate-python:
+	go test ./internal/gen/python -run '^TestGeneratedCodeIsCurrent$$' -update

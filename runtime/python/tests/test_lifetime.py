@@ -1,0 +1,154 @@
+"""Starting, health and stopping, under the Go host."""
+
+import asyncio
+import json
+import logging
+import os
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+import everything
+import pluginart
+import testapi as api
+from pluginart import Code
+from rig import PATIENCE, PYTHON_ENV, SUBJECT, Back, Log, alive, entry, eventually, fails, manifest
+from testapi import Msg
+
+
+def test_blocking_handlers_are_not_taken_for_frozen(cli: Path, tmp_path: Path) -> None:
+    """The host kills a plugin that is silent for about two seconds."""
+    names = ["sleep", "spin", "async"]
+    path = manifest(tmp_path, *(entry(name, [*SUBJECT, name], health_interval="100ms") for name in names))
+    requests = [Msg(text="sleep", n=5000), Msg(text="spin", n=3000), Msg(text="sleep", n=5000)]
+    with pluginart.Host(path, command=cli) as host, ThreadPoolExecutor() as pool:
+        clients = [api.TestClient(host.plugin(name)) for name in names]
+        pids = [client.do(Msg()).n for client in clients]
+        assert [reply.n for reply in pool.map(api.TestClient.do, clients, requests)] == pids
+
+
+@pytest.mark.parametrize("transport", ["socket", "stdio"])
+def test_prints_and_records_reach_the_log(cli: Path, tmp_path: Path, transport: str) -> None:
+    path, log = manifest(tmp_path, entry("p", [*SUBJECT, "noisy"], transport=transport)), Log()
+    with pluginart.Host(path, command=cli, logger=log) as host:
+        client = api.TestClient(host.plugin("p"))
+        client.do(Msg(text="print"))
+        assert client.echo(Msg(data=bytes(1 << 20))).data == bytes(1 << 20)
+        log.wait("before the handshake", plugin="p")
+        log.wait("printed ''", plugin="p")
+        assert log.wait("logged \N{SNOWMAN}", plugin="p", count=3).levelno == logging.WARNING
+
+
+def test_hooks_call_the_host_and_close_lets_calls_finish(cli: Path, tmp_path: Path) -> None:
+    heard, log = [], Log()
+
+    def hear(request: Msg) -> Msg:
+        heard.append(request.text)
+        return request
+
+    path = manifest(tmp_path, entry("p", [*SUBJECT, "hooks"]))
+    host = pluginart.Host(path, services=[api.new_back_service(Back(hear))], command=cli, logger=log)
+    client = api.TestClient(host.plugin("p"))
+    with fails(Code.UNAVAILABLE, "not started"):
+        client.echo(Msg())
+    with ThreadPoolExecutor() as pool, host:
+        assert heard == ["start"]
+        call = pool.submit(client.do, Msg(text="sleep", n=1500))
+        log.wait("sleeping")
+    assert heard == ["start", "stop"]
+    assert log.find("released")
+    assert not alive(call.result().n)
+    with fails(Code.UNAVAILABLE, "closed"):
+        client.echo(Msg())
+    host.close()
+
+
+def test_an_async_host_serves_nested_calls_on_its_own_loop(cli: Path, tmp_path: Path) -> None:
+    class Countdown(api.BackHandler):
+        async def do(self, request: Msg) -> Msg:
+            assert threading.current_thread() is threading.main_thread()
+            if not request.n:
+                return Msg(text="bottom")
+            return await api.TestAsyncClient(host.plugin("p")).do(Msg(text="back", n=request.n - 1))
+
+    async def run() -> None:
+        async with host:
+            reply = await api.TestAsyncClient(host.plugin("p")).do(Msg(text="back", n=5), timeout=PATIENCE)
+            assert reply.text == "bottom"
+            with fails(Code.FAILED_PRECONDITION, "use the async client"):
+                api.TestClient(host.plugin("p")).do(Msg(text="back"), timeout=PATIENCE)
+            with fails(Code.NOT_FOUND, "absent"):
+                await api.TestAsyncClient(host.plugin("absent")).echo(Msg())
+            with fails(Code.UNIMPLEMENTED, "every.Mirror"):
+                await pluginart.check_async(host.plugin("p"), everything.MIRROR_INFO)
+
+    path = manifest(tmp_path, entry("p", [*SUBJECT, "single"]))
+    host = pluginart.Host(path, services=[api.new_back_service(Countdown())], command=cli)
+    asyncio.run(run())
+
+
+def test_a_failed_start_says_why(cli: Path, tmp_path: Path) -> None:
+    with fails(Code.NOT_FOUND, "PLUGINART"):
+        pluginart.Host(command=tmp_path / "nothing").start()
+    with pytest.raises(pluginart.RpcError, match=r"absent\.toml"):
+        pluginart.Host(tmp_path / "absent.toml", command=cli).start()
+    with pytest.raises(pluginart.RpcError, match="colour"):
+        pluginart.Host(manifest(tmp_path, entry("p", SUBJECT, colour=1)), command=cli).start()
+    with pytest.raises(pluginart.RpcError, match="not today"):
+        pluginart.Host(manifest(tmp_path, entry("p", [*SUBJECT, "refuse"])), command=cli).start()
+
+
+HOST = """
+import os, sys, pluginart, testapi
+host = pluginart.Host(sys.argv[1], command=sys.argv[2]).start()
+client = testapi.TestClient(host.plugin("p"))
+print(client.do(testapi.Msg()).n, flush=True)
+client.do(testapi.Msg(text="sleep", n=600_000))
+"""
+
+
+def test_plugins_end_with_a_killed_python_host(cli: Path, tmp_path: Path) -> None:
+    path = manifest(tmp_path, entry("p", [*SUBJECT, "stubborn"], shutdown_timeout="10m"))
+    with subprocess.Popen([sys.executable, "-c", HOST, path, cli], env=PYTHON_ENV, stdout=subprocess.PIPE) as host:
+        try:
+            assert host.stdout
+            pid = int(host.stdout.readline())
+            assert alive(pid)
+        finally:
+            host.kill()
+    eventually("the plugin to exit", lambda: not alive(pid))
+
+
+def test_run_by_hand_a_plugin_says_what_it_is() -> None:
+    result = subprocess.run(SUBJECT, env=PYTHON_ENV, capture_output=True, text=True, timeout=PATIENCE)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert f"testapi.Test  ({api.CONTRACT_HASH})" in result.stderr
+
+
+def test_a_host_attaches_to_a_listening_plugin(cli: Path, tmp_path_factory: pytest.TempPathFactory) -> None:
+    folder = tmp_path_factory.mktemp("l")  # A socket's path must be short.
+    manifest(folder, entry("subject", ["./absent"]))
+
+    def call(setting: str) -> subprocess.CompletedProcess[str]:
+        command = [str(cli), "call", "subject", "Do", "{}"]
+        env = {**os.environ, "PLUGINART_ATTACH": setting}
+        return subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True, timeout=PATIENCE)
+
+    command = [*SUBJECT, f"--listen={folder / 's'}"]
+    with subprocess.Popen(command, env=PYTHON_ENV, stdout=subprocess.PIPE, text=True) as plugin:
+        try:
+            assert plugin.stdout
+            setting = plugin.stdout.readline().strip().removeprefix("PLUGINART_ATTACH=")
+            assert "token" in call(setting.replace("=", "=0", 1)).stderr
+            for _ in range(2):
+                assert json.loads(call(setting).stdout)["n"] == plugin.pid
+            plugin.send_signal(signal.SIGTERM)
+            assert plugin.wait(PATIENCE) == 0
+        finally:
+            plugin.kill()
+    assert not (folder / "s").exists()
