@@ -46,12 +46,14 @@ var pluginKeys = map[string]pluginKey{
 	"network": {types: dockerOnly, read: func(p *Plugin, v value) {
 		p.Network = v.matching(operandPattern, `a network, such as "none" or "bridge"`)
 	}},
+	"run_args":  {types: dockerOnly, read: func(p *Plugin, v value) { p.RunArgs = v.each(value.text) }},
 	"resources": {types: dockerOnly, read: readResources},
 
-	"address":      {own: true, types: remoteOnly, read: func(p *Plugin, v value) { p.Addresses = v.oneOrMore(value.address) }},
-	"dial_timeout": {types: remoteOnly, read: func(p *Plugin, v value) { p.DialTimeout = v.duration(false) }},
-	"tls":          {types: remoteOnly, read: readTLS},
-	"plaintext":    {types: remoteOnly, read: func(p *Plugin, v value) { p.Plaintext = v.boolean() }},
+	"address":          {own: true, types: remoteOnly, read: func(p *Plugin, v value) { p.Addresses = v.oneOrMore(value.address) }},
+	"dial_timeout":     {types: remoteOnly, read: func(p *Plugin, v value) { p.DialTimeout = v.duration(false) }},
+	"resolve_interval": {types: remoteOnly, read: func(p *Plugin, v value) { p.ResolveInterval = v.duration(false) }},
+	"tls":              {types: remoteOnly, read: readTLS},
+	"plaintext":        {types: remoteOnly, read: func(p *Plugin, v value) { p.Plaintext = v.boolean() }},
 
 	"lazy":                {read: func(p *Plugin, v value) { p.Lazy = v.boolean() }},
 	"idle_timeout":        {read: func(p *Plugin, v value) { p.IdleTimeout = v.duration(true) }},
@@ -75,9 +77,9 @@ var (
 
 func isName(s string) bool { return namePattern.MatchString(s) }
 
-func (v value) name() string {
-	return v.matching(namePattern, "a name of up to 64 letters, digits, dots, dashes and underscores that begins with a letter or digit")
-}
+const nameRule = "a name of up to 64 letters, digits, dots, dashes and underscores that begins with a letter or digit"
+
+func (v value) name() string { return v.matching(namePattern, nameRule) }
 
 func (v value) envName() string { return v.matching(envPattern, "the name of an environment variable") }
 

@@ -85,13 +85,15 @@ type Plugin struct {
 
 	Image     string
 	Engine    []string // a program and its arguments; empty to look for one
+	RunArgs   []string
 	Network   string
 	Resources Resources
 
-	Addresses   []string // each "host:port", or "unix:" and an absolute path
-	DialTimeout time.Duration
-	TLS         *TLS
-	Plaintext   bool
+	Addresses       []string // each "host:port", or "unix:" and an absolute path
+	DialTimeout     time.Duration
+	ResolveInterval time.Duration
+	TLS             *TLS
+	Plaintext       bool
 
 	// Config holds strings, int64s, float64s, bools, and slices and maps of them.
 	Config        map[string]any
@@ -130,6 +132,7 @@ func Defaults() Plugin {
 		Transport:         TransportAuto,
 		Network:           "none",
 		DialTimeout:       5 * time.Second,
+		ResolveInterval:   5 * time.Second,
 		Compatibility:     Exact,
 		Instances:         1,
 		StartupTimeout:    10 * time.Second,

@@ -85,8 +85,11 @@ func (p *Plugin) deliver(ctx context.Context, call *rpc.Call, from *origin, in *
 		if err == nil {
 			return nil
 		}
-		if ctx.Err() != nil || !history.allowAnother(err, in, traits) || !flow.revoke() {
+		if !history.allowAnother(err, in, traits) || !flow.revoke() {
 			return history.verdict(err)
+		}
+		if ctx.Err() != nil { // Only that keeps the call from being repeated, so it is the outcome.
+			return history.verdict(refuse(rpc.CodeOf(ctx.Err()), "%w", ctx.Err()))
 		}
 		*call = original
 		if in, traits, err = p.choose(ctx, call, from); err != nil {
@@ -113,7 +116,7 @@ func (a *attempts) allowAnother(err error, in *instance, traits contract.Traits)
 	if !e.NotStarted || in.serving.Load() {
 		a.failed++
 	}
-	return (e.NotStarted || traits.Idempotent && in.lost()) && a.failed < maxAttempts
+	return (e.NotStarted || traits.Idempotent && (in.lost() || in.pool.remote())) && a.failed < maxAttempts
 }
 
 // verdict returns the last error, unless it would hide that an earlier attempt may have run.

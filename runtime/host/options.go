@@ -25,6 +25,7 @@ type options struct {
 	hooks               map[string][]func(context.Context, rpc.Conn) error
 	cacheBytes          int64
 	lazy                bool
+	resolver            Resolver
 
 	manifest string
 	registry *registry.Registry

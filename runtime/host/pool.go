@@ -18,6 +18,8 @@ type pool struct {
 	spec   *Spec
 	ready  atomic.Pointer[[]*instance]
 	turn   atomic.Uint32 // where the search for the least busy instance begins
+	// waiting counts the calls that wait for any replica of a remote plugin.
+	waiting atomic.Int32
 
 	ctx         context.Context // ends when the pool is retired
 	cancel      context.CancelFunc
@@ -37,8 +39,8 @@ func (p *Plugin) newPool(spec *Spec) (*pool, error) {
 	pl := &pool{plugin: p, spec: spec, gone: make(chan struct{}), changed: make(chan struct{})}
 	pl.ctx, pl.cancel = context.WithCancel(context.Background())
 	pl.ready.Store(new([]*instance))
-	for _, launcher := range p.host.launchers(spec) {
-		pl.slots = append(pl.slots, &slot{pool: pl, launcher: launcher, state: StateIdle})
+	for _, launcher := range pl.launchers() {
+		pl.addSlot(launcher)
 	}
 	p.host.mu.Lock()
 	defer p.host.mu.Unlock()
@@ -49,6 +51,15 @@ func (p *Plugin) newPool(spec *Spec) (*pool, error) {
 	p.host.pools[pl] = struct{}{}
 	return pl, nil
 }
+
+// addSlot adds an idle slot. Once the pool is in use, it needs the lock.
+func (pl *pool) addSlot(launcher launch.Launcher) {
+	s := &slot{pool: pl, launcher: launcher, state: StateIdle}
+	s.ctx, s.retire = context.WithCancel(pl.ctx)
+	pl.slots = append(pl.slots, s)
+}
+
+func (pl *pool) remote() bool { return pl.spec.Remote != nil }
 
 // acquire returns a process that the caller must release, waiting for one if need be.
 func (p *Plugin) acquire(ctx context.Context, from *origin) (*instance, error) {
@@ -100,6 +111,9 @@ func (pl *pool) leastBusy() *instance {
 func (pl *pool) awaitAny(ctx context.Context) error {
 	pl.mu.Lock()
 	defer pl.mu.Unlock()
+	if pl.remote() {
+		return pl.awaitReplica(ctx)
+	}
 	for waited := false; ; waited = true {
 		if len(*pl.ready.Load()) > 0 || pl.ctx.Err() != nil && !pl.plugin.host.closing.Load() {
 			return nil
@@ -122,6 +136,9 @@ func (pl *pool) awaitAny(ctx context.Context) error {
 func (pl *pool) start(ctx context.Context) error {
 	pl.mu.Lock()
 	defer pl.mu.Unlock()
+	if pl.remote() && pl.ctx.Err() == nil {
+		return pl.awaitReplica(ctx)
+	}
 	pending := map[*slot]tally{}
 	for _, s := range pl.slots {
 		if s.state != StateReady {
@@ -250,8 +267,8 @@ func (pl *pool) program() string {
 	pl.mu.Lock()
 	launcher := pl.slots[0].launcher
 	pl.mu.Unlock()
-	if binary, ok := launcher.(*launch.Binary); ok {
-		return binary.Program()
+	if local, ok := launcher.(interface{ Program() string }); ok {
+		return local.Program()
 	}
 	return ""
 }

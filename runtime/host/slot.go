@@ -24,6 +24,8 @@ const (
 type slot struct {
 	pool     *pool
 	launcher launch.Launcher
+	ctx      context.Context // ends when the slot or its pool is retired
+	retire   context.CancelFunc
 
 	// The pool's lock guards these.
 	state     State
@@ -38,9 +40,13 @@ type tally struct{ started, failed int }
 
 func (s *slot) supervise() {
 	pl, p := s.pool, s.pool.plugin
-	ctx, cancel := context.WithCancel(pl.ctx) // For launches and waits, which a closing host gives up at once.
+	ctx, cancel := context.WithCancel(s.ctx) // For launches and waits, which a closing host gives up at once.
 	defer cancel()
 	defer context.AfterFunc(p.host.open, cancel)()
+	if pl.remote() {
+		s.superviseReplica(ctx)
+		return
+	}
 	for failures := 1; ; failures++ {
 		uptime, err := s.runOnce(ctx)
 		if err == nil {
@@ -89,9 +95,12 @@ func (s *slot) runOnce(ctx context.Context) (uptime time.Duration, err error) {
 	event := Event{Kind: EventStarted, PID: in.pid(), Run: in.run}
 	p.report(slog.LevelDebug, event)
 
-	why := in.watch(pl.ctx)
+	why := in.watch(s.ctx)
 	uptime = max(time.Since(began), 1)
 	s.withdraw(in, why)
+	if why == endGoodbye && pl.remote() {
+		return uptime, s.seeOff(in, event)
+	}
 	if why.failed() {
 		event.Kind, event.Err = EventExited, in.collect(why)
 		p.report(slog.LevelWarn, event)
@@ -115,7 +124,7 @@ func (s *slot) runOnce(ctx context.Context) (uptime time.Duration, err error) {
 func (s *slot) publish(in *instance) {
 	pl, p := s.pool, s.pool.plugin
 	pl.update(func() {
-		if pl.wasReady && pl.lastProgram != in.link.Program {
+		if pl.wasReady && (pl.lastProgram != in.link.Program || pl.remote()) { // A replica may run anything.
 			p.host.cache.Drop(p.name)
 		}
 		p.mu.Lock()
@@ -148,7 +157,7 @@ func (s *slot) withdraw(in *instance, why ending) {
 func (s *slot) fail(err error, started bool, failures int) (again bool) {
 	pl, p := s.pool, s.pool.plugin
 	failure := asFailure(err)
-	again = !launch.IsPermanent(err) && failures <= pl.spec.MaxRestarts
+	again = pl.remote() || !launch.IsPermanent(err) && failures <= pl.spec.MaxRestarts
 	if !again && !launch.IsPermanent(err) {
 		failure.Message = fmt.Sprintf("it has failed, and max_restarts (%d) is used up: %s", max(pl.spec.MaxRestarts, 0), failure.Message)
 	}

@@ -38,6 +38,10 @@ type Spec struct {
 	Transport string
 	SHA256    string
 
+	// Container, in place of Path, runs an image. Args, Env and PassEnv apply to it.
+	Container *Container
+	// Remote, in place of Path, connects to servers. Instances and MaxRestarts do not apply to it.
+	Remote *Remote
 	// Connect, in place of Path, opens a stream to a plugin that the host does not
 	// start. It is called again for each restart.
 	Connect func(context.Context) (io.ReadWriteCloser, error)
@@ -70,7 +74,7 @@ func ReadManifest(path string) ([]Spec, error) {
 	if err != nil {
 		return nil, err
 	}
-	return specsOf(m)
+	return specsOf(m), nil
 }
 
 // absoluteManifest returns a path that stays good if the host changes folder.
@@ -78,15 +82,12 @@ func absoluteManifest(m *manifest.Manifest) string {
 	return filepath.Join(m.Dir, filepath.Base(m.Path))
 }
 
-func specsOf(m *manifest.Manifest) ([]Spec, error) {
+func specsOf(m *manifest.Manifest) []Spec {
 	specs := make([]Spec, len(m.Plugins))
 	for i, p := range m.Plugins {
-		if p.Type != manifest.TypeBinary {
-			return nil, fmt.Errorf("%s: plugin %q: this host cannot run plugins of type %q", p.Pos, p.Name, p.Type)
-		}
 		specs[i] = Spec{
 			Name: p.Name, Path: p.Path, Args: p.Args, Dir: m.Dir, Env: p.Env, PassEnv: p.PassEnv,
-			Transport: p.Transport, SHA256: p.SHA256,
+			Transport: p.Transport, SHA256: p.SHA256, Container: containerOf(&p), Remote: remoteOf(&p),
 			Config: p.Config, ContractHash: p.ContractHash, Compatibility: p.Compatibility, Calls: p.Calls,
 			Lazy: p.Lazy, Instances: p.Instances, IdleTimeout: p.IdleTimeout,
 			StartupTimeout: p.StartupTimeout, ShutdownTimeout: p.ShutdownTimeout,
@@ -95,7 +96,7 @@ func specsOf(m *manifest.Manifest) ([]Spec, error) {
 			MaxCalls: p.MaxCalls, ConfigLifetime: p.ConfigLifetime,
 		}
 	}
-	return specs, nil
+	return specs
 }
 
 // resolve returns a checked copy with the defaults filled in and absolute paths.
@@ -123,13 +124,27 @@ func (s Spec) resolve() (*Spec, error) {
 	if err == nil {
 		s.Dir, err = filepath.Abs(s.Dir)
 	}
+	if err == nil && s.Container != nil {
+		s.Container, err = s.Container.resolve(s.Dir)
+	}
+	if err == nil && s.Remote != nil {
+		s.Remote, err = s.Remote.resolve(s.Dir)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("plugin %q: %w", s.Name, err)
 	}
-	if s.Path != "" && !filepath.IsAbs(s.Path) && filepath.Base(s.Path) != s.Path {
-		s.Path = filepath.Join(s.Dir, s.Path)
+	if filepath.Base(s.Path) != s.Path {
+		s.Path = within(s.Dir, s.Path)
 	}
 	return &s, nil
+}
+
+// within returns a relative path as one that starts from dir. It leaves "" alone.
+func within(dir, path string) string {
+	if path == "" || filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(dir, path)
 }
 
 func bareDigest(text string) string {
@@ -142,12 +157,13 @@ var (
 )
 
 func (s *Spec) check() error {
+	sources := slices.DeleteFunc([]bool{s.Path != "", s.Container != nil, s.Remote != nil, s.Connect != nil}, func(set bool) bool { return !set })
 	switch {
 	case !namePattern.MatchString(s.Name):
 		return errors.New("Spec.Name must be up to 64 letters, digits, dots, dashes and underscores, and begin with a letter or digit")
-	case (s.Path == "") == (s.Connect == nil):
-		return errors.New("set either Spec.Path or Spec.Connect")
-	case s.Connect != nil && s.SHA256 != "":
+	case len(sources) != 1:
+		return errors.New("set either Spec.Path or Spec.Connect, Spec.Container or Spec.Remote")
+	case s.Path == "" && s.SHA256 != "":
 		return errors.New("Spec.SHA256 pins a program, so it needs Spec.Path")
 	case !slices.Contains([]string{manifest.TransportAuto, manifest.TransportSocket, manifest.TransportStdio}, s.Transport):
 		return fmt.Errorf(`Spec.Transport is %q; expected "auto", "socket" or "stdio"`, s.Transport)
@@ -177,12 +193,18 @@ func (s Spec) same(other Spec) bool {
 func (s *Spec) compatible() bool { return s.Compatibility == manifest.Compatible }
 
 // launchers returns where a plugin's connections come from, one for each instance.
-func (h *Host) launchers(s *Spec) []launch.Launcher {
-	if attach, ok := h.attach[s.Name]; ok {
+func (pl *pool) launchers() []launch.Launcher {
+	s := pl.spec
+	if attach, ok := pl.plugin.host.attach[s.Name]; ok {
 		return []launch.Launcher{attach}
 	}
 	var launcher launch.Launcher = launch.Stream(s.Connect)
-	if s.Path != "" {
+	switch {
+	case s.Remote != nil:
+		return s.Remote.launchers(pl)
+	case s.Container != nil:
+		launcher = s.Container.launcher(s)
+	case s.Path != "":
 		launcher = &launch.Binary{
 			Path: s.Path, Args: s.Args, Dir: s.Dir, Env: s.Env, PassEnv: s.PassEnv, Stdin: s.Stdin, SHA256: s.SHA256,
 			Stdio: s.Transport == manifest.TransportStdio, SharedMemory: s.Transport == manifest.TransportAuto,

@@ -43,6 +43,7 @@ type Status struct {
 // InstanceStatus is one instance of a plugin at one moment.
 type InstanceStatus struct {
 	State    State
+	Address  string // of a remote plugin's replica, with its DNS record if it has one
 	PID      int    // 0 if it has no process of the host's
 	Run      uint64 // the value that Status.Run took when it became ready, or 0
 	InFlight int
@@ -68,6 +69,9 @@ func (pl *pool) status() Status {
 	status := Status{State: StateStopped}
 	for _, s := range pl.slots {
 		one := InstanceStatus{State: s.state}
+		if pl.remote() {
+			one.Address = s.launcher.String()
+		}
 		if in := s.instance; in != nil {
 			one.PID, one.Run, one.InFlight = in.pid(), in.run, int(in.calls.Load())
 		}

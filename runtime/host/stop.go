@@ -110,7 +110,7 @@ func (in *instance) awaitExit() bool {
 	select {
 	case <-in.exited():
 		return true
-	case <-time.After(min(exitGrace, in.pool.spec.ShutdownTimeout)):
+	case <-time.After(min(exitGrace+in.link.ExitDelay, in.pool.spec.ShutdownTimeout)):
 		return false
 	}
 }
@@ -121,7 +121,7 @@ func (in *instance) destroy() {
 		process.Kill()
 		select {
 		case <-process.Done():
-		case <-time.After(reapTimeout):
+		case <-time.After(reapTimeout + in.link.ExitDelay):
 		}
 	}
 	if in.conn != nil { // A failed handshake has closed the link.

@@ -37,6 +37,8 @@ type Options struct {
 	// Release is called with the method $release when a configuration that
 	// Handler prepared is dropped. A Mux does the right thing with it.
 	Release rpc.Conn
+	// Values, if not nil, has values that the context of each of Handler's calls has too.
+	Values context.Context
 	// Plugin and Token are sent by a host in the handshake.
 	Plugin, Token string
 	// MaxMessageBytes is the largest message. With 0, a host takes the default

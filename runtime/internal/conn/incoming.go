@@ -60,6 +60,11 @@ func (in *incoming) Value(key any) any {
 			return in
 		}
 	}
+	if values := in.conn.opts.Values; values != nil {
+		if value := values.Value(key); value != nil {
+			return value
+		}
+	}
 	if in.parent == nil {
 		return nil
 	}

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"time"
 
 	"github.com/pluginart/pluginart/runtime/host/internal/output"
 	"github.com/pluginart/pluginart/runtime/internal/transport"
@@ -29,6 +30,8 @@ type Link struct {
 
 	// Process is nil unless the host started it. No other is ever signalled.
 	Process Process
+	// ExitDelay is how much longer than a plain process it may take to be done.
+	ExitDelay time.Duration
 	// Program changes when the plugin's code does. It is empty if unknown.
 	Program string
 	// Borrowed is set if the plugin outlives the link, and so is not told to stop.

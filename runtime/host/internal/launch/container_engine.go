@@ -1,0 +1,68 @@
+package launch
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+)
+
+// engineTimeout bounds each of the engine's commands but run.
+const engineTimeout = 30 * time.Second
+
+// engine is the command line of Podman or Docker.
+type engine struct {
+	path string
+	args []string
+	dir  string
+}
+
+func findEngine(named []string, dir string) (*engine, error) {
+	if len(named) > 0 {
+		path, err := exec.LookPath(named[0])
+		if err != nil {
+			return nil, fmt.Errorf("the container engine %s cannot be run (%w); install it, or correct engine", named[0], errors.Unwrap(err))
+		}
+		return &engine{path, named[1:], dir}, nil
+	}
+	for _, name := range []string{"podman", "docker"} {
+		if path, err := exec.LookPath(name); err == nil {
+			return &engine{path: path, dir: dir}, nil
+		}
+	}
+	return nil, errors.New("no container engine: neither podman nor docker is on PATH; install one, or name it in engine")
+}
+
+func (e *engine) String() string { return filepath.Base(e.path) }
+
+func (e *engine) command(ctx context.Context, args ...string) *exec.Cmd {
+	cmd := exec.CommandContext(ctx, e.path, slices.Concat(e.args, args)...)
+	// Podman would copy proxies, passwords and all, into the container. Nothing is pulled, so it needs none.
+	cmd.Env = slices.DeleteFunc(os.Environ(), func(entry string) bool {
+		name, _, _ := strings.Cut(entry, "=")
+		return matches(name, reserved) || strings.HasSuffix(strings.ToLower(name), "_proxy")
+	})
+	cmd.Dir, cmd.WaitDelay = e.dir, outputGrace
+	return cmd
+}
+
+// ask runs a command and returns what it prints.
+func (e *engine) ask(ctx context.Context, args ...string) (string, error) {
+	ctx, cancel := context.WithTimeout(ctx, engineTimeout)
+	defer cancel()
+	out, err := e.command(ctx, args...).Output()
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok && ctx.Err() != nil {
+		err = errors.New("it did not answer in time")
+	} else if ok {
+		err = fmt.Errorf("%w: %s", err, strings.TrimSpace(string(exit.Stderr)))
+	}
+	if err != nil {
+		return "", fmt.Errorf("%s %s: %w", e, strings.Join(args[:2], " "), err)
+	}
+	return strings.TrimSpace(string(out)), nil
+}

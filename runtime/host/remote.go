@@ -1,0 +1,122 @@
+package host
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/pluginart/pluginart/internal/manifest"
+	"github.com/pluginart/pluginart/runtime/host/internal/launch"
+	"github.com/pluginart/pluginart/runtime/host/internal/remote"
+	"github.com/pluginart/pluginart/runtime/internal/secure"
+	"github.com/pluginart/pluginart/runtime/rpc"
+)
+
+// Remote says where `pluginart serve` offers a plugin, under the name of its [Spec].
+// docs/remote.md gives each setting's meaning. A zero field has the manifest's default.
+type Remote struct {
+	// Addresses are each "HOST:PORT" or "unix:PATH". Every DNS record of a name is a replica.
+	Addresses []string
+	// TLS is needed beyond this machine, unless Plaintext is set.
+	TLS             *TLS
+	Plaintext       bool
+	DialTimeout     time.Duration
+	ResolveInterval time.Duration
+}
+
+// TLS names PEM files, which are read for each new connection.
+type TLS struct {
+	// CA holds the authorities to trust. The default is the system's.
+	CA        string
+	Cert, Key string
+	// ServerName is the name to expect in the server's certificate. The default is the address's host.
+	ServerName string
+}
+
+// Resolver finds the addresses of a name, as a [net.Resolver] does.
+type Resolver interface {
+	LookupNetIP(ctx context.Context, network, host string) ([]netip.Addr, error)
+}
+
+// WithResolver sets what looks up the names of remote plugins. The default is [net.DefaultResolver].
+func WithResolver(resolver Resolver) Option {
+	return func(o *options) { o.resolver = resolver }
+}
+
+// Advertise is [Plugin.Services] for a server, whose clients check contracts
+// against the answer. From then on, a process that does not serve the same is refused.
+func (p *Plugin) Advertise(ctx context.Context) ([]*rpc.ServiceInfo, error) {
+	in, err := p.acquire(ctx, nil)
+	if err != nil {
+		return nil, p.named(err)
+	}
+	defer in.release()
+	for _, service := range in.offer.Infos() {
+		in.pool.plugin.use(service)
+	}
+	return slices.Clone(in.offer.Infos()), nil
+}
+
+func remoteOf(p *manifest.Plugin) *Remote {
+	if p.Type != manifest.TypeRemote {
+		return nil
+	}
+	return &Remote{
+		Addresses: p.Addresses, TLS: (*TLS)(p.TLS), Plaintext: p.Plaintext,
+		DialTimeout: p.DialTimeout, ResolveInterval: p.ResolveInterval,
+	}
+}
+
+// resolve returns a checked copy with the defaults filled in and paths that start from dir.
+func (r Remote) resolve(dir string) (*Remote, error) {
+	d := manifest.Defaults()
+	r.DialTimeout, r.ResolveInterval = cmp.Or(r.DialTimeout, d.DialTimeout), cmp.Or(r.ResolveInterval, d.ResolveInterval)
+	switch {
+	case len(r.Addresses) == 0:
+		return nil, errors.New("Remote.Addresses is empty")
+	case min(r.DialTimeout, r.ResolveInterval) < 0:
+		return nil, errors.New("Remote.DialTimeout and Remote.ResolveInterval may not be negative")
+	case r.TLS != nil && r.Plaintext:
+		return nil, errors.New("set either Remote.TLS or Remote.Plaintext")
+	case r.TLS != nil && (r.TLS.Cert == "") != (r.TLS.Key == ""):
+		return nil, errors.New("TLS.Cert and TLS.Key go together")
+	case r.TLS != nil:
+		r.TLS = &TLS{within(dir, r.TLS.CA), within(dir, r.TLS.Cert), within(dir, r.TLS.Key), r.TLS.ServerName}
+	}
+	r.Addresses = slices.Clone(r.Addresses)
+	for i, address := range r.Addresses {
+		if path, ok := strings.CutPrefix(address, "unix:"); ok && path != "" {
+			r.Addresses[i] = "unix:" + within(dir, path)
+		} else if host, port, _ := net.SplitHostPort(address); host == "" || port == "" {
+			return nil, fmt.Errorf(`Remote.Addresses has %q; expected "HOST:PORT" or "unix:PATH"`, address)
+		}
+		if r.TLS == nil && !r.Plaintext && !manifest.IsLocalAddress(address) {
+			return nil, fmt.Errorf("%s is not on this machine: set Remote.TLS, or Remote.Plaintext to go without", address)
+		}
+	}
+	slices.Sort(r.Addresses)
+	r.Addresses = slices.Compact(r.Addresses)
+	return &r, nil
+}
+
+// launchers returns one for each address. That of a name only holds a place for its records.
+func (r *Remote) launchers(pl *pool) (launchers []launch.Launcher) {
+	dialer := &remote.Dialer{Timeout: r.DialTimeout, LookUp: cmp.Or[Resolver](pl.plugin.host.resolver, net.DefaultResolver).LookupNetIP}
+	if t := r.TLS; t != nil {
+		dialer.Credentials, dialer.ServerName = secure.NewCredentials(secure.Files{CA: t.CA, Cert: t.Cert, Key: t.Key}), t.ServerName
+	}
+	for _, address := range r.Addresses {
+		if remote.IsName(address) {
+			launchers = append(launchers, &dnsName{pool: pl, dialer: dialer, address: address})
+		} else {
+			launchers = append(launchers, remote.Replica{Dialer: dialer, Address: address})
+		}
+	}
+	return launchers
+}
