@@ -34,8 +34,8 @@ func (m Method) Argument() string {
 	return "request"
 }
 
-// reservedMethods has then, because await would call a handler's or a client's.
-var reservedMethods = slices.Concat(inherited, []string{"then"})
+// reservedMethods has then, which await would call, and new, which in an interface declares a constructor.
+var reservedMethods = slices.Concat(inherited, []string{"then", "new"})
 
 func (m *module) addServices(s *schema.Schema) {
 	stems := m.scope.Services(s, naming.Pascal,

@@ -182,7 +182,7 @@ export class Encoder {
       const found = cases.get(kind);
       if (found) return found;
       if (kind === "$unknown") throw new CodecError("the member is not in this schema; remove it to pass the rest on");
-      throw new CodecError(`the kind of a ${name} is one of: ${[...cases.keys()].join(", ")}`);
+      throw new CodecError(`the kind of ${name} is one of: ${[...cases.keys()].join(", ")}`);
     };
     return {
       tag,

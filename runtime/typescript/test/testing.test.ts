@@ -1,0 +1,53 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { Code, host, withConfig, type Context, type Interceptor, type Service } from "@pluginart/runtime";
+import { start } from "@pluginart/runtime/testing";
+import * as api from "./gen/testapi/index.js";
+import { all, fails } from "./rig.js";
+
+class Relay extends api.UnimplementedTestHandler {
+  override echo(request: api.Msg): api.MsgInit {
+    return request;
+  }
+
+  override down(request: api.Msg, ctx: Context): AsyncIterable<api.MsgInit> {
+    return new api.BackClient(host(ctx)).down(request);
+  }
+}
+
+test("a plugin in this process streams from its host, inside its interceptors", async () => {
+  const seen: string[] = [];
+  const note = (name: string): Interceptor => (ctx, call, next) => (seen.push(`${name} ${call.method.service.name}`), next.invoke(ctx, call));
+  const back = api.newBackService({ do: (request) => request, down: () => [{ n: 1n }, { n: 2n }] });
+  const options = { host: [back], interceptors: [note("outer"), note("inner")], clientInterceptors: [note("client")], maxMessageBytes: 100 };
+  await using plugin = await start(options, api.newTestService(new Relay()));
+  const client = new api.TestClient(plugin);
+  assert.deepEqual((await all(client.down({}))).map((item) => item.n), [1n, 2n]);
+  assert.deepEqual(seen, ["outer testapi.Test", "inner testapi.Test", "client testapi.Back"]);
+  await fails(client.echo({ data: new Uint8Array(100) }), Code.ResourceExhausted);
+});
+
+test("each configuration's handler is built once, and disposed of", async () => {
+  const events: string[] = [];
+  const plugin = await start(
+    api.newConfigurableTestService(({ greeting }) => {
+      events.push(`+${greeting}`);
+      return Object.assign(new Relay(), { [Symbol.dispose]: () => events.push(`-${greeting}`) });
+    }),
+  );
+  const echo = (greeting: string) => new api.TestClient(withConfig(plugin, api.Config, { greeting })).echo({});
+  await Promise.all([echo("a"), echo("a"), echo("b"), new api.TestClient(plugin).echo({})]);
+  await plugin.close();
+  assert.deepEqual(events.sort(), ["+", "+a", "+b", "-", "-a", "-b"]);
+});
+
+test("mistakes in the arguments and failing hooks are reported", async () => {
+  const service = api.newTestService(new Relay());
+  const fail = () => Promise.reject(new Error("no database"));
+  await assert.rejects(start(), /no service/);
+  await assert.rejects(start(service, service), /given twice/);
+  await assert.rejects(start({}, new Relay() as unknown as Service), /not a service/);
+  await assert.rejects(start({ maxConcurrency: 0 }, service), /maxConcurrency/);
+  await fails(start({ onStart: fail }, service), Code.Unknown, /no database/);
+  await assert.rejects((await start({ onStop: fail }, service)).close(), /stop hook failed: no database/);
+});
