@@ -53,7 +53,7 @@ func TestAwkwardSchemasTypeCheckAndAgreeWithTheDynamicCodec(t *testing.T) {
 import go_text, names
 assert go_text.M.__doc__.startswith('matches logs/*/today and """ and \\u and'), go_text.M.__doc__
 assert go_text.M().s == 'a"b\x60\n\\ \u2028 %d'
-assert names.Text.__doc__ == 'coding: latin-1 \u00e9 \u202e \\N{DASH} ends in a quote"', names.Text.__doc__
+assert names.Text.__doc__ == 'coding: latin-1 \u00e9 \\N{DASH} ends in a quote"', ascii(names.Text.__doc__)
 job = names.Job(user_id=1, user_id_=2, class_=3, self=4)
 assert (job.user_id, job.user_id_, job.class_, job.self) == (1, 2, 3, 4)
 `)

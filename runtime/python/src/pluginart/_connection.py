@@ -2,7 +2,6 @@
 
 import hmac
 import threading
-import time
 from collections.abc import Callable
 from typing import Self
 
@@ -18,7 +17,6 @@ from ._writer import Writer
 
 _MAX_UNREAD = 32 << 20
 _LAST_WORDS_SECONDS = 0.5
-_SLOW_SECONDS = 0.02
 _CALL_FRAMES = frozenset((_wire.DATA, _wire.END, _wire.RESULT, _wire.CANCEL, _wire.CREDIT))
 
 
@@ -103,14 +101,6 @@ class Connection:
     def run_inline(self, job: Job) -> None:
         """Have the reading thread, which is the calling one, run the job after this frame."""
         self._inline = job
-
-    def run_apart(self, job: Job) -> None:
-        """Have another thread run the job, while the calling one reads on."""
-        began = time.monotonic()
-        self.pool.submit(job)
-        if time.monotonic() - began > _SLOW_SECONDS:
-            # Among busy handlers a thread is slow to start, and a ping may lie behind many calls.
-            self.respond(_wire.frame(_wire.PONG, 0))
 
     def respond(self, data: bytes) -> None:
         """Send frames that the peer caused, unless it has stopped reading."""

@@ -84,7 +84,7 @@ class Dispatcher:
         if route.quick:
             call.connection.run_inline(job)
         else:
-            call.connection.run_apart(job)
+            call.connection.pool.submit(job)
 
     def _take_slot(self, call: "Incoming", job: Hook) -> bool:
         with self._lock:

@@ -1,5 +1,6 @@
 """The runtime's threads. All are daemons, so a stuck handler never keeps a process alive."""
 
+import _thread
 import queue
 import threading
 import time
@@ -32,8 +33,16 @@ class Pool:
             reuse = self._idle > 0
             self._idle -= reuse
         if not reuse:
-            spawn("worker", self._work)
+            # Thread.start waits for the new thread to run. Among busy handlers that is slow,
+            # and the reader would answer a ping behind a burst of calls too late.
+            _thread.start_new_thread(self._start_worker, ())
         self._jobs.put(job)
+
+    def _start_worker(self) -> None:
+        try:
+            spawn("worker", self._work)
+        except RuntimeError:  # No more threads.
+            self._work()
 
     def close(self) -> None:
         """Let threads end as soon as they are idle."""
