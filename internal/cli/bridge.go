@@ -12,6 +12,7 @@ other side. The plugin runs unchanged and stays supervised.`,
   pluginart bridge apisix
   pluginart bridge hipcheck hello --install dist`,
 	}
-	cmd.AddCommand(bridgeNushellCommand())
+	cmd.AddCommand(bridgeAPISIXCommand(), bridgeNushellCommand())
+	cmd.AddCommand(bridgeHipcheckCommand())
 	return cmd
 }
