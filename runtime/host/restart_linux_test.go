@@ -144,6 +144,22 @@ func TestARepeatThatCannotStartStillTellsOfTheFirstAttempt(t *testing.T) {
 	})
 }
 
+func TestAnIdempotentCallThatRunsOutOfTimeToBeRepeatedSaysSo(t *testing.T) {
+	overEach(t, func(t *testing.T, r *rig) {
+		ctx, cancel := context.WithCancel(r.ctx)
+		defer cancel()
+		r.start()
+		lost := r.plugin.Bare().(interface{ Done() <-chan struct{} }).Done()
+		go func() {
+			<-lost // The host now waits to see whether the process exits.
+			cancel()
+		}()
+		_, err := r.client.Idem(ctx, &msg{Text: "hang-up"})
+		wantError(t, err, rpc.Canceled, "being repeated after this")
+		equal(t, "NotStarted", rpc.AsError(err).NotStarted, false)
+	})
+}
+
 func TestACrashInAStreamIsAnError(t *testing.T) {
 	overEach(t, func(t *testing.T, r *rig) {
 		var got int
