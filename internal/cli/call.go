@@ -25,7 +25,8 @@ method is called. Without JSON, the request is read from stdin. Streams are JSON
 lines, both ways. Concerns and the plugin's output go to stderr. Ctrl-C cancels.`,
 		Example: `  pluginart call hello Greet '{"name":"Ada"}'
   pluginart call stats Sum < numbers.jsonl
-  pluginart call hello --config '{"greeting":"Hi"}' --timeout 2s '{"name":"Ada"}'`,
+  pluginart call hello --config '{"greeting":"Hi"}' --timeout 2s '{"name":"Ada"}'
+  pluginart call links '{"path":"a.md"}' --answer 'Read={"text":"# A"}'`,
 		Args: arguments(1, 3),
 	}
 	var call jsoncall.Call
@@ -34,13 +35,18 @@ lines, both ways. Concerns and the plugin's output go to stderr. Ctrl-C cancels.
 	cmd.Flags().DurationVar(&call.Timeout, "timeout", 0, "cancel the call after this long, as in 500ms or 2m")
 	cmd.Flags().StringVar(&call.Config, "config", "", "use this `JSON` in place of the manifest's config")
 	metadata := cmd.Flags().StringArray("metadata", nil, "send `KEY=VALUE` with the call; may be repeated")
+	answers := cmd.Flags().StringArray("answer", nil, "reply to the plugin's calls of a host method, as `METHOD=JSON`; may be repeated")
 	pretty := cmd.Flags().Bool("pretty", false, "indent replies")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		method, request, err := callArguments(args[1:])
 		if err != nil {
 			return err
 		}
-		if call.Metadata, err = keyValues(*metadata); err != nil {
+		if call.Metadata, err = keyValues("--metadata takes KEY=VALUE", *metadata); err != nil {
+			return err
+		}
+		replies, err := keyValues("--answer takes METHOD=JSON", *answers)
+		if err != nil {
 			return err
 		}
 		if call.Timeout < 0 {
@@ -60,7 +66,7 @@ lines, both ways. Concerns and the plugin's output go to stderr. Ctrl-C cancels.
 			}
 			call.Requests, call.Replies, call.Concerns = requestSource(cmd, request), cmd.OutOrStdout(), cmd.ErrOrStderr()
 			return call.Do(cmd.Context(), p, m)
-		})
+		}, host.WithFallback(jsoncall.Answers(replies)))
 	}
 	return cmd
 }
@@ -91,12 +97,12 @@ func requestSource(cmd *cobra.Command, request string) io.Reader {
 	return cmd.InOrStdin()
 }
 
-func keyValues(pairs []string) (map[string]string, error) {
+func keyValues(usage string, pairs []string) (map[string]string, error) {
 	values := map[string]string{}
 	for _, pair := range pairs {
 		key, value, ok := strings.Cut(pair, "=")
 		if !ok || key == "" {
-			return nil, usagef("--metadata takes KEY=VALUE, not %q", pair)
+			return nil, usagef("%s, not %q", usage, pair)
 		}
 		values[key] = value
 	}

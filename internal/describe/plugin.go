@@ -67,7 +67,7 @@ func (p *Plugin) Method(name string) (Method, error) {
 	case len(found) == 1:
 		return found[0], nil
 	case len(found) > 1:
-		return Method{}, fmt.Errorf("plugin %s has several such methods; name one of %s", p.Name, strings.Join(shortNames(found, all), ", "))
+		return Method{}, fmt.Errorf("plugin %s has several such methods; name one of %s", p.Name, strings.Join(slices.Sorted(slices.Values(shortNames(found, all))), ", "))
 	}
 	names := shortNames(all, all)
 	if name == "" {

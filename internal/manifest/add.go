@@ -15,6 +15,9 @@ import (
 	"github.com/pluginart/pluginart/internal/textfile"
 )
 
+// ErrName ends the error for a name that [AddPlugin] cannot give a plugin.
+var ErrName = errors.New("choose another name")
+
 // AddPlugin returns a manifest's bytes with a binary plugin appended, in the
 // file's own encoding and line ends. What was there is not changed. An empty
 // file becomes a new manifest. The path is written as given, with forward slashes.
@@ -73,10 +76,13 @@ func entry(name, path string, args []string) string {
 }
 
 func checkAddition(text, addition, name string) error {
+	if !isName(name) {
+		return fmt.Errorf("%q is not %s; %w", name, nameRule, ErrName)
+	}
 	m, err := Parse(FileName, text)
 	if err == nil {
 		if p, err := m.Plugin(name); err == nil {
-			return fmt.Errorf("%s: a plugin is already named %q; choose another name", p.Pos, name)
+			return fmt.Errorf("%s: a plugin is already named %q; %w", p.Pos, name, ErrName)
 		}
 	}
 	if _, ok := new(document).parse(text + addition); err == nil && !ok {

@@ -281,7 +281,7 @@ func TestAddPluginKeepsTheFileAndItsEncoding(t *testing.T) {
 func TestAddPluginRefusesWhatWouldNotLoad(t *testing.T) {
 	for _, c := range []struct{ text, name, want string }{
 		{full, "far", `pluginart.toml:41: a plugin is already named "far"`},
-		{full, "two words", "expected a name"},
+		{full, "two words", "is not a name"},
 		{"version = 1\nplugins = []", "p", "use [[plugins]] tables"},
 		{"version = ", "p", "pluginart.toml:1:"},
 	} {

@@ -45,8 +45,10 @@ func Add(ctx context.Context, manifestPath string, program Program, log *slog.Lo
 		program.Name = strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
 	}
 	text, err := manifest.AddPlugin(old, program.Name, path, program.Args)
-	if err != nil {
-		return nil, fmt.Errorf("%w (--name sets the plugin's name)", err)
+	if errors.Is(err, manifest.ErrName) {
+		return nil, fmt.Errorf("%w with --name", err)
+	} else if err != nil {
+		return nil, err
 	}
 	description, err := try(ctx, filepath.Dir(file), text, program.Name, log)
 	if err != nil {
@@ -60,7 +62,9 @@ func Add(ctx context.Context, manifestPath string, program Program, log *slog.Lo
 
 // pathFrom returns a program's path as a manifest in dir should have it.
 func pathFrom(dir, program string) (string, error) {
-	if _, err := os.Stat(program); err != nil {
+	if info, err := os.Stat(program); err == nil && info.IsDir() {
+		return "", fmt.Errorf("%s is a folder; name the plugin's program", program)
+	} else if err != nil {
 		if _, lookErr := exec.LookPath(program); lookErr != nil {
 			return "", fmt.Errorf("find the plugin: %w", err)
 		}

@@ -10,8 +10,8 @@ import (
 )
 
 // withHost runs f with a host that starts only the plugins that f uses.
-func withHost(ctx context.Context, manifestPath string, log *slog.Logger, f func(*host.Host) error) error {
-	h, err := host.Open(ctx, manifestPath, host.WithLazyStart(), host.WithLogger(log))
+func withHost(ctx context.Context, manifestPath string, log *slog.Logger, f func(*host.Host) error, opts ...host.Option) error {
+	h, err := host.Open(ctx, manifestPath, append(opts, host.WithLazyStart(), host.WithLogger(log))...)
 	if err != nil {
 		return err
 	}
@@ -19,7 +19,7 @@ func withHost(ctx context.Context, manifestPath string, log *slog.Logger, f func
 }
 
 // WithPlugin runs f with one of the manifest's plugins and its description.
-func WithPlugin(ctx context.Context, manifestPath, name string, log *slog.Logger, f func(*host.Plugin, *describe.Plugin) error) error {
+func WithPlugin(ctx context.Context, manifestPath, name string, log *slog.Logger, f func(*host.Plugin, *describe.Plugin) error, opts ...host.Option) error {
 	return withHost(ctx, manifestPath, log, func(h *host.Host) error {
 		p, err := h.Lookup(name)
 		if err != nil {
@@ -30,7 +30,7 @@ func WithPlugin(ctx context.Context, manifestPath, name string, log *slog.Logger
 			return err
 		}
 		return f(p, description)
-	})
+	}, opts...)
 }
 
 // Describe returns what a plugin offers. It starts the plugin only if the cache does not know.
