@@ -18,6 +18,10 @@ import (
 // goPackages are the packages that projects import.
 var goPackages = []string{"runtime/codec", "runtime/rpc", "runtime/plugin", "runtime/host", "runtime/plugintest"}
 
+// goExtras are copied too, but the modules that only they import are not required:
+// a project that uses one gets those from "go mod tidy".
+var goExtras = []string{"runtime/telemetry"}
+
 // goRuntime is goPackages with all that they import, on any system.
 type goRuntime struct {
 	files     map[string][]byte
@@ -35,23 +39,30 @@ func loadGoRuntime() (*goRuntime, error) {
 		return nil, err
 	}
 	r := &goRuntime{files: map[string][]byte{}, goVersion: mod.Go.Version}
-	var imports []string
-	for _, dir := range goPackages {
-		imports = append(imports, version.Module+"/"+dir)
-	}
-	for i := 0; i < len(imports); i++ {
-		if dir, ours := strings.CutPrefix(imports[i], version.Module+"/"); ours {
-			if imports, err = r.addPackage(dir, imports); err != nil {
-				return nil, err
-			}
-		}
+	imports, err := r.addPackages(goPackages)
+	if err != nil {
+		return nil, err
 	}
 	for _, req := range mod.Require {
 		if slices.ContainsFunc(imports, func(pkg string) bool { return strings.HasPrefix(pkg+"/", req.Mod.Path+"/") }) {
 			r.requires = append(r.requires, req.Mod)
 		}
 	}
-	return r, nil
+	_, err = r.addPackages(goExtras)
+	return r, err
+}
+
+// addPackages takes packages with those of ours that they import, and returns all their imports.
+func (r *goRuntime) addPackages(dirs []string) (imports []string, err error) {
+	for _, dir := range dirs {
+		imports = append(imports, version.Module+"/"+dir)
+	}
+	for i := 0; i < len(imports) && err == nil; i++ {
+		if dir, ours := strings.CutPrefix(imports[i], version.Module+"/"); ours {
+			imports, err = r.addPackage(dir, imports)
+		}
+	}
+	return imports, err
 }
 
 // addPackage takes a package's files, and appends their imports to those known.

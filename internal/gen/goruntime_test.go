@@ -5,6 +5,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime/debug"
+	"slices"
 	"strings"
 	"testing"
 
@@ -17,7 +18,7 @@ func TestTheGoRuntimeIsEmbeddedWhole(t *testing.T) {
 {{range .GoFiles}}{{$p}}/{{.}} {{end}}{{range .IgnoredGoFiles}}{{$p}}/{{.}} {{end}}
 {{range .SFiles}}{{$p}}/{{.}} {{end}}{{range .EmbedFiles}}{{$p}}/{{.}} {{end}}{{end}}`
 	list := exec.Command("go", "list", "-deps", "-f", format)
-	for _, dir := range goPackages {
+	for _, dir := range slices.Concat(goPackages, goExtras) {
 		list.Args = append(list.Args, "./"+dir)
 	}
 	list.Dir, list.Stderr = testenv.Root(), t.Output()
@@ -35,7 +36,7 @@ func TestTheGoRuntimeIsEmbeddedWhole(t *testing.T) {
 			t.Errorf("%s is not embedded; add a pattern for it to embed.go", name)
 		}
 	}
-	if mod := string(files["go.mod"]); strings.Contains(mod, "cobra") || !strings.Contains(mod, "x/sys") {
+	if mod := string(files["go.mod"]); strings.Contains(mod, "cobra") || strings.Contains(mod, "opentelemetry") || !strings.Contains(mod, "x/sys") {
 		t.Errorf("the copy's go.mod should require only what the runtime imports:\n%s", mod)
 	}
 }
