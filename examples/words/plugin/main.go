@@ -27,7 +27,7 @@ func newSplitter(_ context.Context, settings *words.Settings) (words.WordsHandle
 
 func (s splitter) words(text string) iter.Seq[string] {
 	return func(yield func(string) bool) {
-		for word := range strings.FieldsFuncSeq(text, func(r rune) bool { return !unicode.IsLetter(r) }) {
+		for word := range strings.FieldsFuncSeq(text, func(r rune) bool { return !unicode.In(r, unicode.Letter, unicode.Mark) }) {
 			if utf8.RuneCountInString(word) >= s.minLength && !yield(strings.ToLower(word)) {
 				return
 			}
