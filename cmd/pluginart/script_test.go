@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -23,7 +24,7 @@ func TestMain(m *testing.M) {
 	testscript.Main(m, map[string]func(){"pluginart": main})
 }
 
-// TestScripts runs testdata/script. Scripts have $REPO, the user's Go caches, and:
+// TestScripts runs testdata/script. Scripts have $REPO, the user's Go and npm caches, and:
 //
 //	exits CODE PROGRAM ARGS...   exec, expecting this exit code
 //	await FILE                   wait until a background program has made the file
@@ -39,7 +40,7 @@ func TestScripts(t *testing.T) {
 			for name, value := range goEnv {
 				env.Setenv(name, value)
 			}
-			env.Setenv("GOFLAGS", "-buildvcs=false -trimpath") // With -trimpath, all scripts share one compiled runtime.
+			keepNPMSettings(env)
 			env.Setenv("REPO", testenv.Root())
 			env.Values[scriptT{}] = env.T()
 			env.Setenv("HOME", filepath.Join(env.WorkDir, ".home"))
@@ -51,6 +52,10 @@ func TestScripts(t *testing.T) {
 	})
 }
 
+// goFlags make the scripts' builds cheap. With -trimpath, their copies of the runtime compile once.
+const goFlags = `-buildvcs=false -trimpath -vet=off "-gcflags=all=-N -l -dwarf=false" "-ldflags=-s -w"`
+
+// goEnvironment also fills the build cache, which scripts that start together would each do.
 func goEnvironment(t *testing.T) (env map[string]string) {
 	out, err := exec.Command("go", "env", "-json", "GOCACHE", "GOMODCACHE", "GOPATH", "GOPROXY", "GOSUMDB", "GOTOOLCHAIN").Output()
 	if err == nil {
@@ -59,7 +64,27 @@ func goEnvironment(t *testing.T) (env map[string]string) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	env["GOFLAGS"], env["CGO_ENABLED"] = goFlags, "0"
+	build := exec.Command("go", "build", "./runtime/plugintest")
+	build.Dir, build.Env = testenv.Root(), append(os.Environ(), "GOFLAGS="+goFlags, "CGO_ENABLED=0")
+	if out, err := build.CombinedOutput(); err != nil {
+		t.Fatalf("%v\n%s", err, out)
+	}
 	return env
+}
+
+// keepNPMSettings lets npm reach its registry and its cache as it does outside the script's HOME.
+func keepNPMSettings(env *testscript.Env) {
+	if home, err := os.UserHomeDir(); err == nil {
+		env.Setenv("npm_config_userconfig", filepath.Join(home, ".npmrc"))
+		env.Setenv("npm_config_cache", filepath.Join(home, ".npm"))
+	}
+	for _, variable := range os.Environ() {
+		name, value, _ := strings.Cut(variable, "=")
+		if lower := strings.ToLower(name); strings.HasPrefix(lower, "npm_config_") || strings.HasSuffix(lower, "_proxy") || name == "NODE_EXTRA_CA_CERTS" {
+			env.Setenv(name, value)
+		}
+	}
 }
 
 func exits(ts *testscript.TestScript, neg bool, args []string) {
