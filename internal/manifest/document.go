@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sort"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
@@ -58,6 +59,10 @@ func (d *document) parse(text string) (value, bool) {
 			line, _ = decodeErr.Position()
 		}
 		message := strings.TrimPrefix(err.Error(), "toml: ")
+		if r, ok := oddSpace(lineOf(text, line)); ok && !strings.Contains(message, "already") {
+			d.report(line, "this line has the invisible character %U; use a plain space", r)
+			return value{}, false
+		}
 		d.report(line, "%s%s", message, syntaxHint(message, lineOf(text, line)))
 		return value{}, false
 	}
@@ -75,6 +80,19 @@ func lineOf(text string, n int) string {
 		}
 	}
 	return ""
+}
+
+// oddSpace finds, before any string or comment, a space of the kind that text from a web page brings.
+func oddSpace(line string) (rune, bool) {
+	for _, r := range line {
+		if strings.ContainsRune(`"'#`, r) {
+			break
+		}
+		if r != ' ' && unicode.In(r, unicode.Zs, unicode.Cf) {
+			return r, true
+		}
+	}
+	return 0, false
 }
 
 func syntaxHint(message, line string) string {
