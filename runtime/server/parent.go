@@ -3,12 +3,16 @@ package server
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/host"
+	"github.com/pluginart/pluginart/runtime/internal/conn"
+	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/internal/transport"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
@@ -35,17 +39,24 @@ func ServeParent(ctx context.Context, manifestPath string, opts ...host.Option) 
 	if err != nil {
 		return err
 	}
-	p := &private{manifest: manifestPath, opts: opts}
-	p.session = newSession(p)
+	p := &private{manifest: manifestPath, opts: opts, session: newSession()}
 	p.open, p.shut = context.WithCancel(context.Background())
 	defer p.shut()
 	shaking, cancel := context.WithTimeout(ctx, handshakeTimeout)
 	defer cancel()
-	if err := p.session.accept(shaking, t, memory); err != nil {
+	err = p.session.accept(shaking, t, func(hello *wire.Hello) (opts conn.Options, err error) {
+		opts = conn.Options{Handler: p, SharedMemory: memory}
+		if p.plugin = hello.Plugin; p.plugin != "" {
+			opts.AnnounceContracts = true // Such a client checks contracts itself.
+			opts.Services, err = p.describe(shaking, p.plugin)
+		}
+		return opts, err
+	})
+	if err != nil {
 		return errors.Join(err, p.close())
 	}
 	defer p.session.conn.Close() //nolint:errcheck // It cannot fail.
-	lost := p.session.wait(ctx)
+	lost := p.wait(ctx)
 	return errors.Join(lost, p.stop())
 }
 
@@ -54,6 +65,7 @@ type private struct {
 	manifest string
 	opts     []host.Option
 	session  *session
+	plugin   string // the one plugin that the client asked for, or "" for all
 
 	open context.Context // ends when the stop begins
 	shut context.CancelFunc
@@ -65,15 +77,40 @@ type private struct {
 
 func (p *private) running() *host.Host { return p.host.Load() }
 
+// Invoke serves a call from the client.
+func (p *private) Invoke(ctx context.Context, call *rpc.Call) error {
+	if call.Method.Name == scope.MethodStart {
+		if err := p.start(ctx); err != nil {
+			return err
+		}
+		return call.Reply(nil)
+	}
+	h := p.running()
+	switch {
+	case h == nil:
+		return refuse(rpc.FailedPrecondition, "the plugins have not started yet")
+	case call.Plugin == "":
+		return refuse(rpc.InvalidArgument, "the call of %s names no plugin", call.Method)
+	case p.plugin == "" && call.Method.Service.Contract == nil:
+		return refuse(rpc.ContractMismatch, "the call of %s names no contract", call.Method)
+	}
+	plugin, err := h.Lookup(call.Plugin)
+	if err != nil {
+		return err
+	}
+	return plugin.Invoke(ctx, call)
+}
+
+// start returns when the plugins are up.
 func (p *private) start(ctx context.Context) error {
 	c, err := p.session.connection(ctx)
 	if err != nil {
 		return err
 	}
-	if err := p.openHost(ctx, host.WithServiceConn(c.Services(), callbacks(p.session))); err != nil || p.session.plugin == "" {
+	if err := p.openHost(ctx, host.WithServiceConn(c.Services(), callbacks(p.session))); err != nil || p.plugin == "" {
 		return err
 	}
-	_, err = p.running().Plugin(p.session.plugin).Services(ctx)
+	_, err = p.running().Plugin(p.plugin).Services(ctx)
 	return err
 }
 
@@ -136,13 +173,33 @@ func (p *private) close() error {
 	return nil
 }
 
+// wait returns when either side wants to stop, or with an error when the client is gone.
+func (p *private) wait(ctx context.Context) error {
+	c := p.session.conn
+	select {
+	case <-p.session.goodbye:
+	case <-ctx.Done():
+		c.Goodbye("the server was told to stop")
+	case <-c.Done():
+		return fmt.Errorf("lost the host: %w", c.Err())
+	}
+	return nil
+}
+
+// drain gives the client's open calls some time to end.
+func (p *private) drain() {
+	ctx, cancel := context.WithTimeout(context.Background(), grace)
+	defer cancel()
+	_ = p.session.conn.Drain(ctx) // Those that are left fail when the connection closes.
+}
+
 // stop closes the host while the connection is still up, since stop hooks may call the client.
 func (p *private) stop() error {
 	closed := make(chan error, 1)
 	go func() {
-		p.session.drain(grace)
+		p.drain()
 		err := p.close()
-		p.session.drain(grace)
+		p.drain()
 		closed <- err
 	}()
 	select {

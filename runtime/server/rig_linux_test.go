@@ -27,6 +27,8 @@ func TestMain(m *testing.M) {
 	roles := map[string]func(context.Context) error{
 		"as-plugin": func(context.Context) error { runSubject(); return nil },
 		"as-child":  func(ctx context.Context) error { return server.ServeParent(ctx, os.Args[2]) },
+		"as-server": runServer,
+		"as-host":   runHost,
 	}
 	if len(os.Args) > 1 && roles[os.Args[1]] != nil {
 		ctx, _ := signal.NotifyContext(context.Background(), syscall.SIGTERM)
@@ -86,7 +88,7 @@ func writeManifest(t testing.TB, plugins string) string {
 }
 
 // subjectManifest returns a manifest with the plugin "subject".
-func subjectManifest(t testing.TB) string {
+func subjectManifest(t testing.TB, more ...string) string {
 	return writeManifest(t, fmt.Sprintf(`[[plugins]]
 name = "subject"
 path = %q
@@ -95,7 +97,8 @@ env = { GORACE = %q }
 config = { greeting = "default" }
 startup_timeout = "60s"
 health_interval = "20s"
-`, self(t), quickExit))
+%s
+`, self(t), quickExit, strings.Join(more, "\n")))
 }
 
 func do(t testing.TB, conn rpc.Conn, text string) *testapi.Msg {
