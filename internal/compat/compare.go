@@ -125,19 +125,24 @@ func (c *comparison) match(before, after schema.Type) *pair {
 // use compares the types that stand at p. what introduces p in a message, and
 // r is the rule that another type there breaks.
 func (c *comparison) use(r *Rule, p place, what string, before, after schema.Type) {
-	changed := func() string { return fmt.Sprintf("%s %s changed from %s to %s", what, p.name, before, after) }
 	a, b := before, after
 	if a.Elem != nil && a.Kind == b.Kind && a.Len == b.Len {
 		a, b = *a.Elem, *b.Elem
 	}
+	changed := func() string {
+		if before.String() == after.String() {
+			return fmt.Sprintf("%s %s changed from %s %s to %s %s", what, p.name, a.Kind, a, b.Kind, b)
+		}
+		return fmt.Sprintf("%s %s changed from %s to %s", what, p.name, before, after)
+	}
 	switch {
+	case a.Kind == b.Kind && declOf(a) != nil && a.String() == b.String():
+		c.match(a, b) // What changed within it is reported there, once.
 	case a.Wire() != b.Wire() || a.Elem != nil:
 		c.report(r, p, "%s", changed())
 	case a.Kind != b.Kind:
 		c.report(enumUseChanged, p, "%s", changed())
 	case declOf(a) == nil:
-	case a.String() == b.String():
-		c.match(a, b)
 	case c.newTypes[a.String()].Kind == a.Kind && c.oldTypes[b.String()].Kind == b.Kind:
 		// Both versions have both types, so this is no rename, however alike they look.
 		c.report(r, p, "%s", changed())

@@ -68,7 +68,7 @@ var changes = []struct{ text, want string }{
 	{"struct S { a:int; b:byte; «→c:byte;» }", "struct-changed S.c"},
 	{"struct S { a:«int→float»; }", "struct-changed S.a"},
 	{"struct S «→(force_align: 8)» { a:[int:2]; }", "struct-changed S"},
-	{"enum E:«byte→short» { A }", "base-type-changed E"},
+	{"enum E:«byte→short» { A } table T { e:E; v:[E]; }", "base-type-changed E"},
 	{"table A {} union U«→:int» { A }", "base-type-changed U"},
 	{"enum E:byte { A«, B→» }", "enum-value-removed E.B"},
 	{"enum E:byte { A, «→X,» B }", "enum-value-renumbered E.B, enum-value-added E.X"},
@@ -145,6 +145,13 @@ func TestAFindingPointsAtTheChange(t *testing.T) {
 	const want = "new.fbs:4:3 the default of field T.b changed from 1 to 18446744073709551615 [field-default-changed]"
 	if len(findings) != 1 || fmt.Sprint(findings[0].Pos, findings[0]) != want {
 		t.Errorf("got %+v", findings)
+	}
+}
+
+func TestATypeThatChangedItsKindIsNamedWithBoth(t *testing.T) {
+	findings := Compare(versions(t, "«table→struct» P { x:int; } table T { p:[P]; }"))
+	if want := "the type of field T.p changed from table P to struct P"; len(findings) == 0 || findings[0].Message != want {
+		t.Errorf("got %v", findings)
 	}
 }
 
