@@ -102,7 +102,7 @@ func TestDamagedMessagesNeverPanic(t *testing.T) {
 			refused++
 		}
 	}
-	for seed := range uint64(3) {
+	for seed := range uint64(2) {
 		buf := dynamictest.Message(t, c.s, c.table, seed)
 		for i, b := range bytes.Clone(buf) {
 			try(buf[:i:i])

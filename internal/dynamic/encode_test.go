@@ -78,6 +78,7 @@ func TestErrorsSayWhereAndWhatToDo(t *testing.T) {
 		`{name: "C:\Users"}`:          `column 11: unknown escape; write a backslash, as in a Windows path, as \\`,
 		`{name: “a”}`:                 "use plain quotes",
 		"{name: \"caf\xe9\"}":         "legacy code page",
+		"{name: \"\x95\x5c1\"}":       "legacy code page",
 		`{name: "\ud800"}`:            "half of a surrogate pair",
 		`{name: "a"} {}`:              "column 13: want nothing after the value",
 		`{name: "a" at: 1}`:           "want ',' or '}', got 'a'",

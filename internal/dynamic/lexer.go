@@ -162,6 +162,15 @@ func (l *lexer) quoted() string {
 	start, quote := l.pos, l.peek()
 	l.pos++
 	var text []byte
+	checked := l.pos
+	// Checking before each escape too names the true cause where the backslash is
+	// the second byte of a Shift JIS or GBK character.
+	checkUTF8 := func() {
+		if !utf8.Valid(l.buf[checked:l.pos]) {
+			l.failf(start, "the string is not UTF-8; if the file is in a legacy code page, save it as UTF-8")
+		}
+		checked = l.pos
+	}
 	for !l.take(quote) {
 		switch c := l.peek(); {
 		case c == eof || c == '\n' || c == '\r':
@@ -170,15 +179,14 @@ func (l *lexer) quoted() string {
 		case c < ' ':
 			l.failf(l.pos, `write the control character in this string as \u%04x`, c)
 		case c == '\\':
+			checkUTF8()
 			text = l.escape(text)
 		default:
 			text = append(text, byte(c))
 			l.pos++
 		}
 	}
-	if !utf8.Valid(l.buf[start:l.pos]) {
-		l.failf(start, "the string is not UTF-8; if the file is in a legacy code page, save it as UTF-8")
-	}
+	checkUTF8()
 	return string(text)
 }
 
