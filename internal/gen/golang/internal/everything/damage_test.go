@@ -2,6 +2,7 @@ package everything_test
 
 import (
 	"bytes"
+	"flag"
 	"runtime"
 	"strings"
 	"testing"
@@ -43,22 +44,30 @@ func TestEveryTruncationIsAnError(t *testing.T) {
 	}
 }
 
+var everyChange = flag.Bool("damage.full", false, "try every value at every byte of the large message too")
+
 func TestNoChangeOfOneByteDoesHarm(t *testing.T) {
-	b := marshal(t, sample())
+	damage(t, marshal(t, &everything.Everything{Name: "abc", Tree: sample().Tree, Many: sample().Many}), true)
+	damage(t, marshal(t, sample()), *everyChange)
+}
+
+func damage(t *testing.T, b []byte, everyValue bool) {
 	var before, after runtime.MemStats
 	for i, original := range b {
 		runtime.ReadMemStats(&before)
-		for change := range 256 {
-			b[i] = byte(change)
-			if change%17 == 0 {
-				survive(t, b)
-			} else {
-				_ = codec.Unmarshal(b, new(everything.Everything))
-			}
+		changes := []byte{0, 0xff, original ^ 1, original ^ 0x80, original + 4, original - 4}
+		for _, b[i] = range changes {
+			survive(t, b)
+		}
+		tries := uint64(len(changes))
+		for value := 0; everyValue && value < 256; value++ {
+			b[i] = byte(value)
+			_ = codec.Unmarshal(b, new(everything.Everything))
+			tries++
 		}
 		b[i] = original
 		runtime.ReadMemStats(&after)
-		if mean := (after.TotalAlloc - before.TotalAlloc) / 256; mean > 16*uint64(len(b)) {
+		if mean := (after.TotalAlloc - before.TotalAlloc) / tries; mean > 16*uint64(len(b)) {
 			t.Errorf("a change of byte %d allocates %d bytes for a message of %d", i, mean, len(b))
 		}
 	}
