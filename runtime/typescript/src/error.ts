@@ -105,7 +105,7 @@ export function messageOf(error: unknown, withStack = false): string {
   try {
     if (!(error instanceof Error)) return String(error);
     const stack = withStack && typeof error.stack === "string" ? error.stack.search(/\n +at /) : -1;
-    return `${error.message as unknown as string}${stack < 0 ? "" : (error.stack ?? "").slice(stack)}`;
+    return `${error.message}${stack < 0 ? "" : (error.stack ?? "").slice(stack)}`;
   } catch {
     return "a value that cannot be printed was thrown";
   }

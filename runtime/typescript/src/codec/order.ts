@@ -26,11 +26,11 @@ function part(value: unknown, property: string | number): unknown {
 function keyOf(model: Model, type: Type): (value: unknown) => Key {
   if (type.kind === "struct") {
     const fields = model.fields(type).map((field) => ({ property: field.property, key: keyOf(model, field.type) }));
-    return (value) => fields.map(({ property, key }) => key(part(value, property) ?? 0));
+    return (value) => (value ? fields.map(({ property, key }) => key(part(value, property))) : undefined);
   }
   if (type.elem) {
     const key = keyOf(model, type.elem);
-    return (value) => Array.from({ length: type.len ?? 0 }, (_, i) => key(part(value, i) ?? 0));
+    return (value) => Array.from({ length: type.len ?? 0 }, (_, i) => key(part(value, i)));
   }
   return (value) => {
     if (typeof value === "string") return Buffer.from(value);

@@ -1,5 +1,5 @@
 import { writeSync } from "node:fs";
-import { Socket, type SocketConstructorOpts } from "node:net";
+import { Socket } from "node:net";
 import { Worker } from "node:worker_threads";
 import { messageOf } from "../error.js";
 import { within } from "../scope.js";
@@ -36,7 +36,7 @@ export class GuardedTransport implements Transport {
       return true;
     };
     const options = { fd: this.#inputFd, readable: true, writable: false, onread: { buffer, callback } };
-    const input = new Socket(options as SocketConstructorOpts);
+    const input = new Socket(options);
     // The descriptor is left for the process's exit to close, since the watchdog may be writing to it.
     input._destroy = (cause, done) => {
       input.pause();
