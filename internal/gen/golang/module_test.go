@@ -23,7 +23,7 @@ type module struct {
 	dir string
 
 	imports, tables strings.Builder // source for the relay program
-	messages              []message
+	messages        []message
 }
 
 // message goes through generated code, and must come back with the meaning of want.
