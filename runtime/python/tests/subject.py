@@ -42,13 +42,25 @@ class Common(testapi.TestHandler):
             case "print":
                 print("printed", repr(sys.stdin.read()))
                 log.warning("logged %s", "\N{SNOWMAN}\n", extra={"count": 3})
+            case "fork":
+                return Msg(n=fork())
             case "keep":
-                self.kept = pluginart.keep_alive()
-            case "release":
                 self.kept.close()
+                if request.n:
+                    self.kept = pluginart.keep_alive()
             case _:
                 block(request)
         return Msg(text=self.greeting, n=os.getpid())
+
+
+def fork() -> int:
+    ready, their_ready = os.pipe()
+    if not (pid := os.fork()):
+        os.write(their_ready, b".")
+        time.sleep(600)
+        os._exit(0)
+    os.read(ready, 1)
+    return pid
 
 
 def block(request: Msg) -> None:

@@ -42,6 +42,7 @@ def test_prints_and_records_reach_the_log(cli: Path, tmp_path: Path, transport: 
         log.wait("before the handshake", plugin="p")
         log.wait("printed ''", plugin="p")
         assert log.wait("logged \N{SNOWMAN}", plugin="p", count=3).levelno == logging.WARNING
+    assert all(record.getMessage().isprintable() for record in log.records)
 
 
 def test_hooks_call_the_host_and_close_lets_calls_finish(cli: Path, tmp_path: Path) -> None:

@@ -14,7 +14,7 @@ import testapi
 from pluginart import Code, RpcError
 from pluginart import _wire as wire
 from pluginart._transport import FrameReader, SocketTransport
-from rig import PATIENCE, PYTHON_ENV, SUBJECT
+from rig import PATIENCE, PYTHON_ENV, SUBJECT, alive, eventually
 from testapi import Msg
 
 LIMIT = 1 << 17
@@ -49,11 +49,8 @@ class Peer:
         self.send(wire.frame(kind, self._id, payload))
 
     def next(self) -> tuple[int, int, bytes]:
-        """Return the kind, id and payload of the next frame that is not an unasked PONG."""
-        while True:
-            kind, _, ident, payload = self._frames.next()
-            if (kind, ident) != (wire.PONG, 0):
-                return kind, ident, payload
+        kind, _, ident, payload = self._frames.next()
+        return kind, ident, payload
 
     def outcome(self) -> bytes | RpcError:
         reply = b""
@@ -149,8 +146,8 @@ def test_a_token_stands_for_one_configuration_until_it_expires(peer: Peer) -> No
 
 
 def test_a_plugin_can_ask_to_be_kept(peer: Peer) -> None:
-    for command, kept in ("keep", 1), ("release", 0):
-        peer.send(peer.frames("Do", Msg(text=command)))
+    for kept in 1, 0:
+        peer.send(peer.frames("Do", Msg(text="keep", n=kept)))
         assert peer.next() == (wire.KEEP, kept, b"")
         assert isinstance(peer.outcome(), bytes)
 
@@ -208,3 +205,18 @@ def test_sigint_is_ignored_and_sigterm_lets_calls_finish() -> None:
         peer.tell(wire.END)
         assert peer.outcome() == pluginart.encode(Msg(n=3))
         assert peer.process.wait(PATIENCE) == 0
+
+
+def test_a_forked_child_neither_holds_the_connection_nor_ignores_sigterm() -> None:
+    with launch() as peer:
+        peer.greet().send(peer.frames("Do", Msg(text="fork")))
+        reply = peer.outcome()
+        assert isinstance(reply, bytes)
+        child = pluginart.decode(Msg, reply).n
+        try:
+            peer.process.kill()
+            with pytest.raises(EOFError):
+                peer.next()
+        finally:
+            os.kill(child, signal.SIGTERM)
+        eventually("the child to end", lambda: not alive(child))

@@ -8,6 +8,8 @@ from datetime import UTC, datetime
 
 _STANDARD = frozenset(vars(logging.makeLogRecord({}))) | {"message", "asctime"}
 _LEVELS = {"ERROR": logging.ERROR, "WARN": logging.WARNING, "INFO": logging.INFO, "DEBUG": logging.DEBUG}
+# A plugin's text must not forge lines in the host's log, or steer a terminal.
+_ESCAPES = {code: repr(chr(code))[1:-1] for code in (*range(0x20), *range(0x7F, 0xA0))}
 
 
 def _plain(value: object) -> object:
@@ -58,12 +60,12 @@ def relog(logger: logging.Logger, line: str) -> str:
     except (ValueError, RecursionError):
         record = None
     if not isinstance(record, dict) or not isinstance(record.get("msg"), str):
-        logger.warning("%s", line)
+        logger.warning("%s", line.translate(_ESCAPES))
         return line
     message: str = record.pop("msg")
     level = _LEVELS.get(str(record.pop("level", "")), logging.INFO)
     record.pop("time", None)
     extra = {f"extra.{key}" if key in _STANDARD else key: value for key, value in record.items()}
     details = "".join(f" {key}={json.dumps(value, ensure_ascii=False)}" for key, value in record.items())
-    logger.log(level, "%s%s", message, details, extra=extra)
+    logger.log(level, "%s", (message + details).translate(_ESCAPES), extra=extra)
     return message + details

@@ -149,9 +149,17 @@ def _inherit(setting: str) -> Transport:
         transport = SocketTransport(socket.socket(fileno=descriptors[0]))
     else:
         raise ValueError(f"PLUGINART_TRANSPORT is {setting!r}, not fd:N or stdio")
-    if hasattr(os, "register_at_fork"):  # A forked child must not hide this process's death from the host.
-        os.register_at_fork(after_in_child=lambda: _point_at_null(descriptors, inheritable=False))
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=lambda: _leave_parent(descriptors))
     return transport
+
+
+def _leave_parent(descriptors: list[int]) -> None:
+    """Keep a forked child from hiding this process's death from the host, and let SIGTERM end it."""
+    if descriptors:
+        _point_at_null(descriptors, inheritable=False)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        descriptors.clear()  # In the child's own children the numbers may mean other files.
 
 
 def _point_at_null(descriptors: list[int], *, inheritable: bool) -> None:
