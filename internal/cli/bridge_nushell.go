@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pluginart/pluginart/internal/bridge/nushell"
+	"github.com/pluginart/pluginart/internal/bridge/nushell/shell"
 )
 
 func bridgeNushellCommand() *cobra.Command {
@@ -21,16 +22,26 @@ Nushell with "plugin add", and again whenever the schema changes.
 The launcher names this program and the manifest by their absolute paths, so
 write it again if either moves.`,
 		Example: `  pluginart bridge nushell hello --install bin
-  nu --plugins ./bin/nu_plugin_hello -c 'hello greet --name Ada'`,
-		Args: arguments(1, 1),
+  nu --plugins ./bin/nu_plugin_hello -c 'hello greet --name Ada'
+  pluginart bridge nushell --print-schema > schema/nushell.fbs`,
+		Args: arguments(0, 1),
 	}
 	find, logger := manifestFlag(cmd), verboseFlag(cmd)
 	completePlugins(cmd, find)
 	dir := cmd.Flags().String("install", "", "write the launcher into `DIR`")
 	stdio := cmd.Flags().Bool("stdio", false, "speak to Nushell on stdin and stdout; it passes this to the launcher")
+	printSchema := cmd.Flags().Bool("print-schema", false, "print the schema to include for the shell's directory and environment")
+	cmd.MarkFlagsMutuallyExclusive("install", "stdio", "print-schema")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if *stdio == (*dir != "") {
-			return usagef("give --install DIR to write the launcher; only Nushell gives --stdio")
+		if *printSchema {
+			_, err := cmd.OutOrStdout().Write(shell.Schema)
+			return err
+		}
+		if err := arguments(1, 1)(cmd, args); err != nil {
+			return err
+		}
+		if !*stdio && *dir == "" {
+			return usagef("give --install DIR to write the launcher, which Nushell runs")
 		}
 		path, err := find()
 		if err != nil {

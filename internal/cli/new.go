@@ -19,13 +19,19 @@ func newCommand() *cobra.Command {
 manifest, generated code, a plugin, a host, a test and a Dockerfile.`,
 		Example: `  pluginart new hello
   pluginart new hello --lang python
-  pluginart new my-plugin --schema ../app/api.fbs`,
+  pluginart new my-plugin --schema ../app/api.fbs
+  pluginart new guard --for apisix`,
 		Args: arguments(1, 1),
 	}
 	opts := scaffoldFlags(cmd)
 	lang := choiceFlag(cmd, "lang", "the language of the plugin and its host", scaffold.Kinds()...)
 	cmd.Flags().StringVar(&opts.Module, "module", "", "the Go module's `PATH` (default: example.com/NAME)")
+	target := &choice{allowed: scaffold.Targets()}
+	cmd.Flags().Var(target, "for", "make a plugin for this host's bridge, in place of the starter")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if opts.For = target.value; opts.For != "" && opts.Schema != "" {
+			return usagef("--for brings its own schema, so it does not go with --schema")
+		}
 		if opts.Kind = *lang; opts.Module != "" && opts.Kind != gen.Go.Name {
 			return usagef("--module goes with --lang go")
 		}

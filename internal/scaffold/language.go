@@ -45,6 +45,7 @@ type project struct {
 	Module             string // path of the Go module
 	PluginDir, HostDir string // where the templates' folders plugin and host go
 
+	target  string // one of Targets, or empty
 	dir     string
 	plan    *gen.Plan
 	code    map[string][]byte // what the generator wrote

@@ -33,11 +33,12 @@ func (p *project) addTemplates(k *kind) error {
 		if err != nil || entry.IsDir() {
 			return err
 		}
-		data, err := p.render(name, funcs)
+		name = strings.TrimPrefix(name, root+"/")
+		data, err := p.render(p.template(k, name), funcs)
 		if err != nil || len(bytes.TrimSpace(data)) == 0 {
 			return err
 		}
-		return p.addFile(p.place(strings.TrimPrefix(name, root+"/")), data)
+		return p.addFile(p.place(name), data)
 	})
 }
 

@@ -20,6 +20,7 @@ type Options struct {
 	Kind     string   // one of Kinds; empty for Go
 	Schema   string   // the user's own schema; empty for the starter
 	Includes []string // folders of the files that it includes
+	For      string   // one of Targets, in place of Schema; or empty
 	Module   string   // path of a new Go module; empty for example.com/NAME
 }
 
@@ -85,6 +86,7 @@ var takenNames = strings.Fields(`
 	asyncio pluginart sys`)
 
 func (p *project) write(k *kind, opts Options) (*Result, error) {
+	p.target = opts.For
 	p.GenDir = strings.ReplaceAll(k.genDir, "PACKAGE", p.Package)
 	source, err := p.addSchema(k, opts)
 	if err != nil {
@@ -96,6 +98,9 @@ func (p *project) write(k *kind, opts Options) (*Result, error) {
 	p.Call = "pluginart describe " + p.Name
 	if p.Starter {
 		p.Call = "pluginart call " + p.Name + ` Greet '{"name":"Ada"}'`
+	}
+	if p.target != "" {
+		p.Call = "pluginart call " + p.Name + " " + targets[p.target].call
 	}
 	if err := p.addTemplates(k); err != nil {
 		return nil, err

@@ -59,6 +59,9 @@ func (p *project) schemaFiles(opts Options) (*schemaCopy, error) {
 	if opts.Schema != "" {
 		return copySchema(opts.Schema, opts.Includes)
 	}
+	if p.target != "" {
+		return p.targetSchema()
+	}
 	p.Starter = true
 	text, err := p.render("scaffold/starter.fbs.tmpl", nil)
 	root := "schema/" + p.Package + ".fbs"

@@ -5,7 +5,7 @@ import _ "embed" // for Schema
 
 //go:generate go run ../../../../cmd/pluginart generate nushell.fbs --go .
 
-// Schema is the text of nushell.fbs, for new projects.
+// Schema is the text of nushell.fbs, for plugins to include.
 //
 //go:embed nushell.fbs
 var Schema []byte
