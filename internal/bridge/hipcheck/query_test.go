@@ -219,3 +219,13 @@ func TestUnfinishedMessagesAreBounded(t *testing.T) {
 	}
 	contains(t, b.stream.RecvMsg(blank("Envelope")), "more than 1024 messages are unfinished")
 }
+
+func TestSessionsAreBoundedAndKeepTheirIDs(t *testing.T) {
+	b := started(t)
+	for range 1024 {
+		b.submit("do", `"hang"`)
+	}
+	b.send(query{id: 1, state: submitComplete, name: "do", keys: []string{`"echo again"`}})
+	b.expect(b.submit("do", `"echo"`), failed)
+	contains(t, b.log, "its id is in use", "1024 queries are in progress")
+}

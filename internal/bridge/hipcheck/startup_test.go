@@ -2,7 +2,9 @@ package hipcheck_test
 
 import (
 	"encoding/json"
+	"fmt"
 	"maps"
+	"net"
 	"os"
 	"slices"
 	"testing"
@@ -91,6 +93,17 @@ func TestAFailedStartIsReportedToHc(t *testing.T) {
 	must(0, os.WriteFile(manifest, []byte("version = 1\n[[plugins]]\nname = 'subject'\npath = './not-built'\n"), 0o666))
 	_, err := serve(t, hipcheck.Options{Manifest: manifest}).schemas()
 	contains(t, err, "plugin subject", "not-built")
+}
+
+// hc then tries another port.
+func TestATakenPortEndsTheBridge(t *testing.T) {
+	t.Parallel()
+	taken := must(net.Listen("tcp", "127.0.0.1:0"))
+	t.Cleanup(func() { _ = taken.Close() })
+	_, port, _ := net.SplitHostPort(taken.Addr().String())
+	stdout, stderr, code := pluginart("bridge", "hipcheck", "subject", "-m", writeManifest(t.TempDir(), "subject", ""), "--port", port)
+	equal(t, "exit code and stdout", fmt.Sprint(code, stdout), "1")
+	contains(t, stderr, "listen tcp "+taken.Addr().String())
 }
 
 func TestABridgeThatHcNeverCallsEnds(t *testing.T) {
