@@ -15,10 +15,11 @@ import (
 	"github.com/pluginart/pluginart/internal/schema"
 )
 
-// Options says how to use flatc.
+// Options says how to use flatc, and what to do about a missing runtime.
 type Options struct {
 	Flatc        string    // its path; empty to look for it
 	RequireFlatc bool      // fail rather than skip the comparison with it
+	AddRuntime   bool      // give the runtime to a Go module that lacks it
 	Notes        io.Writer // gets warnings, and a line if the comparison is skipped
 }
 
@@ -100,9 +101,9 @@ func (p *Plan) addContracts(ctx context.Context, contracts []manifest.Contract, 
 		}
 	}
 	if skipped != nil {
-		_, err = fmt.Fprintf(opts.Notes, "pluginart: skipped the comparison with flatc: %v\n", skipped)
+		_, _ = fmt.Fprintf(opts.Notes, "pluginart: skipped the comparison with flatc: %v\n", skipped)
 	}
-	return err
+	return p.tendGoModules(contracts, opts)
 }
 
 // addOwnOutputs goes on past a bad contract, to report all mistakes at once.

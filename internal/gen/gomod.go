@@ -19,6 +19,7 @@ import (
 	"golang.org/x/mod/sumdb/dirhash"
 
 	"github.com/pluginart/pluginart"
+	"github.com/pluginart/pluginart/internal/manifest"
 	"github.com/pluginart/pluginart/internal/version"
 )
 
@@ -32,13 +33,61 @@ func (p *Plan) UseGoRuntime(project string) error {
 	if err != nil {
 		return err
 	}
-	if !replacesWithCopy(mod) && (mod.Module.Mod.Path == version.Module || required(mod, version.Module) != "") {
+	if !replacesWithCopy(mod) && hasGoRuntime(mod) {
 		return nil
 	}
 	if release, ok := version.Published(); ok && !replacesWithCopy(mod) {
 		return p.requireGoRuntime(project, release)
 	}
 	return p.AddRuntime(Go, project)
+}
+
+func hasGoRuntime(mod *modfile.File) bool {
+	return mod.Module.Mod.Path == version.Module || required(mod, version.Module) != ""
+}
+
+// tendGoModules sees to it that the modules which get Go code can build it.
+func (p *Plan) tendGoModules(contracts []manifest.Contract, opts Options) error {
+	seen := map[string]bool{}
+	for _, c := range contracts {
+		root, ok := FolderWith("go.mod", c.Go)
+		if c.Go == "" || !ok || seen[root] {
+			continue
+		}
+		seen[root] = true
+		mod, err := p.goMod(root)
+		switch {
+		case err != nil && !opts.AddRuntime:
+			continue // Only the go command can say whether it is damaged or merely newer than this program.
+		case err != nil:
+		case p.hasRuntime(Go, root):
+			err = p.AddRuntime(Go, root)
+		case hasGoRuntime(mod):
+		case opts.AddRuntime:
+			err = p.UseGoRuntime(root)
+		default:
+			_, _ = fmt.Fprintf(opts.Notes, "pluginart: the generated code imports pluginart's runtime, which %s lacks; run this again with --add-runtime\n", Display(filepath.Join(root, "go.mod")))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if opts.AddRuntime && len(seen) == 0 {
+		return errors.New("--add-runtime: no Go output is in a module; run `go mod init` first")
+	}
+	return nil
+}
+
+// FolderWith returns the nearest folder that holds file, from dir upwards.
+func FolderWith(file, dir string) (string, bool) {
+	for ; ; dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, file)); err == nil {
+			return dir, true
+		}
+		if dir == filepath.Dir(dir) {
+			return "", false
+		}
+	}
 }
 
 func (p *Plan) goMod(project string) (*modfile.File, error) {

@@ -20,7 +20,7 @@ var goPackages = []string{"runtime/codec", "runtime/rpc", "runtime/plugin", "run
 
 // goExtras are copied too, but the modules that only they import are not required:
 // a project that uses one gets those from "go mod tidy".
-var goExtras = []string{"runtime/telemetry"}
+var goExtras = []string{"runtime/server", "runtime/telemetry"}
 
 // goRuntime is goPackages with all that they import, on any system.
 type goRuntime struct {

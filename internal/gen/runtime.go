@@ -6,6 +6,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/pluginart/pluginart"
@@ -63,6 +64,9 @@ func (p *Plan) AddRuntime(lang *Language, project string) error {
 	}
 	for name, data := range files {
 		files[name] = stamp(name, withLF(data))
+		if dir := filepath.Join(project, lang.RuntimeDir, path.Dir(name)); !slices.Contains(p.outputs, dir) {
+			p.outputs = append(p.outputs, dir) // With no manifest, no record names an older copy's files.
+		}
 	}
 	p.addAll(filepath.Join(project, lang.RuntimeDir), files)
 	if lang.link == nil {

@@ -107,7 +107,7 @@ func (p *project) useGoRuntime() error {
 		if err := module.CheckImportPath(p.Module); err != nil {
 			return fmt.Errorf("%w; --module sets the module's path", err)
 		}
-		if _, ok := folderWith("go.work", p.dir); ok {
+		if _, ok := gen.FolderWith("go.work", p.dir); ok {
 			p.prepare = append(p.prepare, "go work use .")
 		}
 	}

@@ -22,7 +22,7 @@ func Init(name string, opts Options) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	dir, ok := folderWith("go.mod", wd)
+	dir, ok := gen.FolderWith("go.mod", wd)
 	if !ok {
 		return nil, errors.New("no go.mod in this folder or any above it; run `go mod init` first, or `pluginart new` for a new project")
 	}
@@ -47,16 +47,4 @@ func Init(name string, opts Options) (*Result, error) {
 		p.PluginDir, p.HostDir = "cmd/"+p.Name+"-plugin", "cmd/"+p.Name+"-host"
 	}
 	return p.write(goKind, opts)
-}
-
-// folderWith returns the nearest folder, dir or one above it, that has the file.
-func folderWith(file, dir string) (string, bool) {
-	for ; ; dir = filepath.Dir(dir) {
-		if _, err := os.Stat(filepath.Join(dir, file)); err == nil {
-			return dir, true
-		}
-		if dir == filepath.Dir(dir) {
-			return "", false
-		}
-	}
 }
