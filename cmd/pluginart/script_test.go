@@ -41,6 +41,7 @@ func TestScripts(t *testing.T) {
 				env.Setenv(name, value)
 			}
 			keepNPMSettings(env)
+			env.Setenv("GORACE", "atexit_sleep_ms=0") // Or each command lingers for a second.
 			env.Setenv("REPO", testenv.Root())
 			env.Values[scriptT{}] = env.T()
 			env.Setenv("HOME", filepath.Join(env.WorkDir, ".home"))
