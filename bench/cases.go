@@ -31,4 +31,7 @@ var callCases = []callCase{
 	{name: "callback-deadline", title: "The same with a deadline on each call", systems: rivals, relay: true, deadline: true},
 	{name: "busy", title: "64 bytes while other processes want every core", systems: everySystem, busy: true},
 	{name: "sparse", title: "One call a millisecond", systems: everySystem, pause: time.Millisecond},
+	{name: "remote", title: "64 bytes over TLS on loopback", systems: []system{grpcTLS, pluginartTLS}},
+	{name: "python", title: "64 bytes to a Python plugin", systems: python.systems()},
+	{name: "typescript", title: "64 bytes to a TypeScript plugin", systems: typescript.systems()},
 }

@@ -22,7 +22,7 @@ func pluginartSystem(name, settings string) system {
 		if err != nil {
 			return nil, err
 		}
-		return b.openPluginart(fmt.Sprintf("path = %q\n%s", program, settings))
+		return b.openWith(fmt.Sprintf("path = %q\n%s", program, settings))
 	}}
 }
 
@@ -38,11 +38,15 @@ func (b *bench) manifest(name, settings string) (string, error) {
 
 var warnings = host.WithLogger(slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn})))
 
-func (b *bench) openPluginart(settings string) (*pair, error) {
+func (b *bench) openWith(settings string) (*pair, error) {
 	manifest, err := b.manifest("pluginart.toml", settings)
 	if err != nil {
 		return nil, err
 	}
+	return openPluginart(manifest)
+}
+
+func openPluginart(manifest string) (*pair, error) {
 	h, err := host.Open(context.Background(), manifest, warnings, host.WithServices(echo.NewMirrorService(mirror{})))
 	if err != nil {
 		return nil, err

@@ -3,6 +3,8 @@ package main
 import (
 	"fmt"
 	"os"
+	"path/filepath"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -36,4 +38,23 @@ func resident(pid int) (int64, error) {
 func descriptors() (int, error) {
 	entries, err := os.ReadDir("/proc/self/fd")
 	return len(entries), err
+}
+
+// withChildren returns a process and those that it started, of which there must be some.
+func withChildren(pid int) ([]int, error) {
+	stats, err := filepath.Glob("/proc/[0-9]*/stat")
+	pids := []int{pid}
+	for _, path := range stats {
+		stat, _ := os.ReadFile(path) // Processes come and go.
+		var child, parent int
+		var state string
+		_, _ = fmt.Sscan(string(stat), &child)
+		if _, _ = fmt.Sscan(string(stat[strings.LastIndex(string(stat), ")")+1:]), &state, &parent); parent == pid {
+			pids = append(pids, child)
+		}
+	}
+	if len(pids) == 1 {
+		return nil, fmt.Errorf("process %d has no children", pid)
+	}
+	return pids, err
 }
