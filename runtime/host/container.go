@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"slices"
+	"regexp"
 	"strings"
 
 	"github.com/pluginart/pluginart/internal/manifest"
@@ -39,7 +39,7 @@ func containerOf(p *manifest.Plugin) *Container {
 // resolve returns a checked copy with the defaults filled in and paths that start from dir.
 func (c Container) resolve(dir string) (*Container, error) {
 	c.Network = cmp.Or(c.Network, manifest.Defaults().Network)
-	c.Engine, c.RunArgs = slices.Clone(c.Engine), slices.Clone(c.RunArgs)
+	c.Engine, c.RunArgs = anchored(dir, c.Engine), anchored(dir, c.RunArgs)
 	if len(c.Engine) > 0 && filepath.Base(c.Engine[0]) != c.Engine[0] {
 		c.Engine[0] = within(dir, c.Engine[0])
 	}
@@ -52,9 +52,20 @@ func (c Container) resolve(dir string) (*Container, error) {
 	return &c, nil
 }
 
+// relativePath finds "./" or "../" at the start of an argument or after "=".
+var relativePath = regexp.MustCompile(`(^|=)(\.\.?/)`)
+
+// anchored makes such paths start from dir, since the engine runs in a folder of its own.
+func anchored(dir string, args []string) (out []string) {
+	for _, arg := range args {
+		out = append(out, relativePath.ReplaceAllString(arg, "${1}"+strings.ReplaceAll(dir, "$", "$$")+"/${2}"))
+	}
+	return out
+}
+
 func (c *Container) launcher(s *Spec) launch.Launcher {
 	return &launch.Container{
-		Plugin: s.Name, Args: s.Args, Dir: s.Dir, Env: s.Env, PassEnv: s.PassEnv,
+		Plugin: s.Name, Args: s.Args, Env: s.Env, PassEnv: s.PassEnv,
 		Image: c.Image, Engine: c.Engine, RunArgs: c.RunArgs, Network: c.Network, Memory: c.Memory, CPUs: c.CPUs,
 	}
 }

@@ -3,7 +3,6 @@ package server_test
 import (
 	"context"
 	"fmt"
-	"io"
 	"iter"
 	"os"
 	"strings"
@@ -55,20 +54,6 @@ func (s *subject) Do(ctx context.Context, req *testapi.Msg) (res *testapi.Msg, e
 		res.Text = rpc.Metadata(ctx)[rest]
 	case "work":
 		time.Sleep(time.Duration(req.N))
-	case "env":
-		res.Text = os.Getenv(rest)
-	case "read":
-		var data []byte
-		data, err = os.ReadFile(rest)
-		res.Text = string(data)
-	case "write":
-		err = os.WriteFile(rest, nil, 0o600)
-	case "grow":
-		kept := make([]byte, req.N)
-		for i := 0; i < len(kept); i += 4096 {
-			kept[i] = 1
-		}
-		_, err = io.Discard.Write(kept)
 	case "exit":
 		fmt.Fprintln(os.Stderr, "leaving as asked")
 		os.Exit(int(req.N))

@@ -22,7 +22,6 @@ type Container struct {
 	Plugin  string
 	Image   string
 	Args    []string
-	Dir     string // the engine's working folder
 	Env     map[string]string
 	PassEnv []string
 
@@ -37,7 +36,7 @@ func (c *Container) String() string { return "the container of " + c.Image }
 
 // Launch checks that the image is there, and runs it.
 func (c *Container) Launch(ctx context.Context, log *output.Log) (*Link, error) {
-	e, err := findEngine(c.Engine, c.Dir)
+	e, err := findEngine(c.Engine)
 	if err != nil {
 		return nil, Permanent(err)
 	}
@@ -51,18 +50,18 @@ func (c *Container) Launch(ctx context.Context, log *output.Log) (*Link, error) 
 	}
 	p := &containerProcess{
 		engine: e, name: "pluginart-" + c.Plugin + "-" + strings.ToLower(rand.Text()[:12]),
-		memory: c.Memory, envFile: env.file, done: make(chan struct{}),
+		memory: c.Memory, dir: env.dir, done: make(chan struct{}),
 	}
 	// The guard comes first, so that there is no moment with a container and none.
-	if p.guard, err = startGuard(e.command(context.Background(), p.removal()...), env.file); err != nil {
+	if p.guard, err = startGuard(e.command(context.Background(), p.removal()...), env.dir); err != nil {
 		log.Note(slog.LevelDebug, "if the host is killed, the container ends only when the plugin sees its input close", "error", err)
 	}
 	cmd := e.command(context.Background(), c.runArgs(p, env, id)...) // It outlives the context of its start.
-	cmd.Env = append(cmd.Env, env.inherited...)
+	cmd.Env, cmd.Dir = append(cmd.Env, env.inherited...), p.dir
 	link := &Link{Program: c.program(id), ExitDelay: engineTimeout}
 	if err := new(Binary).overStdio(cmd, link, log); err != nil {
 		p.remove(log)
-		return nil, explain(cmd.Path, c.Dir, err)
+		return nil, explain(cmd.Path, "", err)
 	}
 	p.Process, link.Process = link.Process, p
 	go p.await(log)
@@ -109,7 +108,7 @@ func (c *Container) imageID(ctx context.Context, e *engine) (string, error) {
 
 // Program returns a text that changes when the image does, or "" if it is missing.
 func (c *Container) Program() string {
-	e, err := findEngine(c.Engine, c.Dir)
+	e, err := findEngine(c.Engine)
 	if err != nil {
 		return ""
 	}

@@ -19,20 +19,19 @@ const engineTimeout = 30 * time.Second
 type engine struct {
 	path string
 	args []string
-	dir  string
 }
 
-func findEngine(named []string, dir string) (*engine, error) {
+func findEngine(named []string) (*engine, error) {
 	if len(named) > 0 {
 		path, err := exec.LookPath(named[0])
 		if err != nil {
 			return nil, fmt.Errorf("the container engine %s cannot be run (%w); install it, or correct engine", named[0], errors.Unwrap(err))
 		}
-		return &engine{path, named[1:], dir}, nil
+		return &engine{path, named[1:]}, nil
 	}
 	for _, name := range []string{"podman", "docker"} {
 		if path, err := exec.LookPath(name); err == nil {
-			return &engine{path: path, dir: dir}, nil
+			return &engine{path: path}, nil
 		}
 	}
 	return nil, errors.New("no container engine: neither podman nor docker is on PATH; install one, or name it in engine")
@@ -47,7 +46,7 @@ func (e *engine) command(ctx context.Context, args ...string) *exec.Cmd {
 		name, _, _ := strings.Cut(entry, "=")
 		return matches(name, reserved) || strings.HasSuffix(strings.ToLower(name), "_proxy")
 	})
-	cmd.Dir, cmd.WaitDelay = e.dir, outputGrace
+	cmd.WaitDelay = outputGrace
 	return cmd
 }
 

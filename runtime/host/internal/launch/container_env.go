@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -20,7 +21,7 @@ const maxEnvLine = 60 << 10
 // engine's own environment would change what the engine does.
 type containerEnv struct {
 	args      []string
-	file      string   // which the caller removes
+	dir       string   // holds the file; only this user can read it, and the caller removes it
 	inherited []string // for the engine's environment: those that no line can hold
 }
 
@@ -44,16 +45,15 @@ func newContainerEnv(hosts, pass []string, set map[string]string) (*containerEnv
 			lines.WriteString(entry + "\n")
 		}
 	}
-	file, err := os.CreateTemp("", "pluginart-env-") // Only this user can read it.
+	dir, err := os.MkdirTemp("", "pluginart-")
 	if err == nil {
-		_, err = file.WriteString(lines.String())
-		if err = errors.Join(err, file.Close()); err != nil {
-			_ = os.Remove(file.Name())
+		if err = os.WriteFile(filepath.Join(dir, "env"), []byte(lines.String()), 0o600); err != nil {
+			err = errors.Join(err, os.RemoveAll(dir))
 		}
 	}
 	if err != nil {
 		return nil, fmt.Errorf("write the container's environment: %w", err)
 	}
-	env.file, env.args = file.Name(), append(env.args, "--env-file="+file.Name())
+	env.dir, env.args = dir, append(env.args, "--env-file="+filepath.Join(dir, "env"))
 	return env, nil
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"path/filepath"
 	"strings"
 	"sync/atomic"
 
@@ -18,7 +19,7 @@ type containerProcess struct {
 	engine  *engine
 	guard   *guard // or nil
 	name    string
-	envFile string
+	dir     string // the client's working folder, which goes with the container
 	memory  int64
 
 	killed atomic.Bool
@@ -54,9 +55,8 @@ func (p *containerProcess) explain(status string) string {
 		if p.memory > 0 {
 			limit = fmt.Sprintf("resources.memory is %g MiB", float64(p.memory)/(1<<20))
 		}
-		answer, _ := p.engine.ask(context.Background(), "container", "inspect", "--format={{.State.OOMKilled}}", p.name)
 		switch {
-		case answer == "true":
+		case p.ranOutOfMemory():
 			return "killed because it ran out of memory; " + limit
 		case p.memory > 0: // Engines miss some of these.
 			return "killed from outside, or because it ran out of memory; " + limit
@@ -66,13 +66,22 @@ func (p *containerProcess) explain(status string) string {
 	return status
 }
 
+func (p *containerProcess) ranOutOfMemory() bool {
+	// Podman's monitor notes it in the working folder, where older Podmans do not look.
+	if _, err := os.Stat(filepath.Join(p.dir, "oom")); err == nil {
+		return true
+	}
+	answer, _ := p.engine.ask(context.Background(), "container", "inspect", "--format={{.State.OOMKilled}}", p.name)
+	return answer == "true"
+}
+
 func (p *containerProcess) removal() []string {
 	return []string{"rm", "--force", "--volumes", p.name}
 }
 
 func (p *containerProcess) remove(log *output.Log) {
 	defer p.guard.dismiss()
-	_ = os.Remove(p.envFile) // At worst it stays in the temporary folder, for this user alone.
+	defer os.RemoveAll(p.dir) //nolint:errcheck // At worst it stays in the temporary folder, for this user alone.
 	_, err := p.engine.ask(context.Background(), p.removal()...)
 	if err != nil && !strings.Contains(strings.ToLower(err.Error()), "no such container") {
 		log.Note(slog.LevelWarn, "the container was not removed", "container", p.name, "error", err)
