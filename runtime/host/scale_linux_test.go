@@ -50,6 +50,20 @@ func liveHeap() int64 {
 	return int64(stats.HeapAlloc)
 }
 
+// awaitHeap waits, for the timers that hold on to a connection just lost, until the heap is back at baseline.
+func awaitHeap(t *testing.T, baseline int64) int64 {
+	t.Helper()
+	for deadline := time.Now().Add(patience); ; time.Sleep(100 * time.Millisecond) {
+		heap := liveHeap()
+		if heap <= baseline+heapSlack {
+			return heap
+		}
+		if time.Now().After(deadline) {
+			t.Fatalf("the heap grew from %d to %d bytes", baseline, heap)
+		}
+	}
+}
+
 // scaled returns a test's size in the short form and in the full one.
 func scaled(short, full int) int {
 	if *fullSoak {
@@ -81,9 +95,7 @@ func TestRestartsAndHealthChecksLeakNothing(t *testing.T) {
 			}
 			eventually(t, "the health checks", func() bool { return int(r.do("pings").N) >= scaled(500, 10_000) })
 			awaitUsage(t, running)
-			if grown := liveHeap() - heap; grown > heapSlack {
-				t.Errorf("the heap grew by %d bytes", grown)
-			}
+			awaitHeap(t, heap)
 			must(t, h.Close())
 			awaitUsage(t, before)
 		})

@@ -100,15 +100,12 @@ func runSoak(t *testing.T, transport string) {
 			warmHeap = liveHeap()
 		}
 	}
-	// Each connection may keep its two write buffers and its read buffer.
-	if grown := liveHeap() - warmHeap; grown > heapSlack+3*(3<<20) {
+	// Each of the three connections may keep two write buffers of 1 MiB, and its read buffer.
+	if grown := liveHeap() - warmHeap; grown > heapSlack+3*(2<<20+128<<10) {
 		t.Errorf("the running host's heap grew by %d bytes", grown)
 	}
 	must(t, h.Close())
-	after, heapAfter := awaitUsage(t, before), liveHeap()
-	if heapAfter-heap > 2*heapSlack {
-		t.Errorf("the heap grew from %d to %d bytes", heap, heapAfter)
-	}
+	after, heapAfter := awaitUsage(t, before), awaitHeap(t, heap)
 	s.tallyMu.Lock()
 	defer s.tallyMu.Unlock()
 	equal(t, "processes never reported ended", len(s.live), 0)

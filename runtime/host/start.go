@@ -179,6 +179,5 @@ func (in *instance) abandon(step string, err error, timedOut bool) error {
 	default:
 		err = fmt.Errorf("%s could not %s: %w%s", in.name, step, err, in.stderr())
 	}
-	in.end(err)
-	return err
+	return in.end(err)
 }

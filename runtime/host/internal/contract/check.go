@@ -24,7 +24,8 @@ type checked struct {
 
 // pairing is a caller's view of a service.
 type pairing struct {
-	contract   *rpc.Contract
+	contract   rpc.Contract // by value, since each restart of a caller announces it anew
+	announced  bool
 	service    string
 	compatible bool
 }
@@ -70,7 +71,10 @@ func (s *Set) pair(info *rpc.ServiceInfo, compatible bool) (*service, compat.Sid
 		}
 		return nil, compat.Side{}, refuse(rpc.Unimplemented, "it does not serve %.200s; it serves %s", info.Name, listed(names))
 	}
-	key := pairing{info.Contract, callee.Name, compatible}
+	key := pairing{service: callee.Name, compatible: compatible}
+	if info.Contract != nil {
+		key.contract, key.announced = *info.Contract, true
+	}
 	s.mu.Lock()
 	v := s.verdicts.values[key]
 	s.mu.Unlock()
@@ -85,10 +89,7 @@ func (s *Set) pair(info *rpc.ServiceInfo, compatible bool) (*service, compat.Sid
 }
 
 func (s *Set) remember(key pairing, v *verdict) {
-	size := 0
-	if key.contract != nil {
-		size = len(key.contract.Hash) + len(key.contract.Descriptor)
-	}
+	size := len(key.contract.Hash) + len(key.contract.Descriptor)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if cleared := s.verdicts.put(key, v, size); cleared {

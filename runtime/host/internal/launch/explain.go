@@ -34,7 +34,7 @@ func explain(path, dir string, err error) error {
 		if target := platform(path); target != "" {
 			return Permanent(fmt.Errorf("%s is built for %s and does not run on this machine, which is %s; build it for %s", path, target, here, here))
 		}
-		return Permanent(fmt.Errorf("%s is neither a program for %s nor a script that begins with #!", path, here))
+		return Permanent(fmt.Errorf("%s is neither a program for %s nor a script with a #! line", path, here))
 	case errors.Is(err, fs.ErrPermission), errors.Is(err, syscall.EINVAL), errors.Is(err, syscall.E2BIG):
 		err = Permanent(err)
 	}
