@@ -103,7 +103,8 @@ func TestAPanicInTheCallersLoopLeavesNoCallOpen(t *testing.T) {
 		equal(t, "panic", recover(), any("mine"))
 		equal(t, "in flight", r.plugin.Status().InFlight, 0)
 	}()
-	for range r.client.Down(r.ctx, &msg{N: 1 << 40}) {
+	for _, err := range r.client.Down(r.ctx, &msg{N: endless}) {
+		must(t, err)
 		panic("mine")
 	}
 }

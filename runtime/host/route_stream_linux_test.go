@@ -5,6 +5,7 @@ import (
 	"context"
 	"flag"
 	"fmt"
+	"io"
 	"iter"
 	"math/rand/v2"
 	"os"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/pluginart/pluginart/runtime/codec"
 	"github.com/pluginart/pluginart/runtime/host"
+	"github.com/pluginart/pluginart/runtime/plugintest"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
@@ -130,6 +132,42 @@ func TestLargeMessagesCrossEveryHopUnchanged(t *testing.T) {
 		must(t, err)
 		equal(t, "the same bytes", bytes.Equal(res.Data, data), true)
 	}, allTransports...)
+}
+
+// slowLink writes a megabyte a second until it is told to hurry.
+type slowLink struct {
+	io.ReadWriteCloser
+	written *atomic.Int64
+	hurry   <-chan struct{}
+}
+
+func (l slowLink) Write(p []byte) (int, error) {
+	select {
+	case <-time.After(time.Duration(len(p)) * time.Microsecond):
+	case <-l.hurry:
+	}
+	l.written.Add(int64(len(p)))
+	return l.ReadWriteCloser.Write(p)
+}
+
+func TestASmallCallOvertakesALargeOne(t *testing.T) {
+	t.Parallel()
+	const size = 16 << 20
+	r := newRig(t)
+	r.spec = plugintest.Spec(t, plugintest.Plugin{Name: "p", Services: askerServices()})
+	connect, written, hurry := r.spec.Connect, new(atomic.Int64), make(chan struct{})
+	r.spec.Connect = func(ctx context.Context) (io.ReadWriteCloser, error) {
+		link, err := connect(ctx)
+		return slowLink{link, written, hurry}, err
+	}
+	r.start()
+	large := make(chan string, 1)
+	go func() { large <- textOf(r.client.Do(r.ctx, &msg{Text: "echo large", Data: make([]byte, size)})) }()
+	eventually(t, "the large request to be under way", func() bool { return written.Load() > 64<<10 })
+	equal(t, "the small reply", r.do("echo small").Text, "small")
+	equal(t, "the large request is still on its way", written.Load() < size, true)
+	close(hurry)
+	equal(t, "the large reply", <-large, "large")
 }
 
 func TestAMessageOverTheLimitFailsOnlyItsCallAndNamesBothSizes(t *testing.T) {

@@ -32,7 +32,7 @@ func (f filter) Check(ctx context.Context, req *gateway.Request) (*gateway.Verdi
 	switch {
 	case f.bans.has(req.Client):
 		return &gateway.Verdict{Refusal: "you are banned"}, nil
-	case f.rules.ReadOnly && req.Method != "GET":
+	case f.rules.ReadOnly && req.Method != "GET": //nolint:usestdlibvars // One word is not worth linking net/http.
 		return &gateway.Verdict{Refusal: "this route is read-only"}, nil
 	case len(f.rules.Deny) == 0:
 		return &gateway.Verdict{}, nil

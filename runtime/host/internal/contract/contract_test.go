@@ -71,7 +71,7 @@ func TestBadAnnouncementsAreRefused(t *testing.T) {
 
 func TestCheck(t *testing.T) {
 	same := info(t, "S")
-	newer := info(t, "S", "a: int;", "a: int; b: int;", "Pure(", "Added(M): M; Pure(", " (cached, idempotent)", "")
+	newer := info(t, "S", "a: int;", "a: int; b: int;", "Pure(", "Added(M): M; Pure(", "Plain(M): M;", "Plain(M): M (cached);")
 	broken := info(t, "S", "a: int", "a: string")
 	set := verify(t, info(t, "S"))
 	pure := &rpc.Method{Service: newer, Name: "Pure"}
@@ -86,6 +86,7 @@ func TestCheck(t *testing.T) {
 		{method: &rpc.Method{Service: same, Name: "$has"}},
 		{method: &rpc.Method{Service: same, Name: "Pure"}, traits: Traits{true, true}},
 		{method: pure, compatible: true, traits: Traits{true, true}},
+		{method: &rpc.Method{Service: newer, Name: "Plain"}, compatible: true}, // Only the plugin can promise a trait.
 		{method: pure, code: rpc.ContractMismatch, parts: []string{same.Contract.Hash, newer.Contract.Hash, "compatible"}},
 		{method: &rpc.Method{Service: newer, Name: "Added"}, compatible: true, code: rpc.Unimplemented, parts: []string{"Added", "the plugin"}},
 		{method: &rpc.Method{Service: broken, Name: "$has"}, compatible: true, code: rpc.ContractMismatch, parts: []string{"M.a"}},
