@@ -41,7 +41,7 @@ func (r *runner) answer(ctx context.Context, l *link, kind byte, payload []byte)
 		// After an error frame, APISIX would send the upstream's body unfiltered.
 		return l.write(kind, &a6.ResponseAnswer{
 			ID: x.id, Status: http.StatusServiceUnavailable, Body: []byte("503 Service Unavailable\n"),
-			Headers: []*a6.Entry{entry("content-type", "text/plain")},
+			Headers: []*a6.Entry{{Name: new("content-type"), Value: new("text/plain")}},
 		})
 	}
 	return l.write(frameError, &a6.Failure{Code: a6.CodeUnavailable})
@@ -54,7 +54,7 @@ func (r *runner) dispatch(ctx context.Context, x *exchange, kind byte, payload [
 		if err := decode(payload, &call); err != nil {
 			return nil, err
 		}
-		x.route = call.Key
+		x.route = string(call.Key)
 		token, err := r.prepare(ctx, &call)
 		return &a6.Prepared{Token: token}, err
 	case frameRequest:

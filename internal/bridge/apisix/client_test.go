@@ -101,6 +101,15 @@ func (c *client) inform(question *ExtraInfo.Req) {
 	c.send(3, ExtraInfo.RespEnd(c.b))
 }
 
+// text writes a string as APISIX's Lua builder does, which ends an empty one in a slash.
+func (c *client) text(s string) flatbuffers.UOffsetT {
+	at := c.b.CreateString(s)
+	if s == "" {
+		c.b.Bytes[c.b.Head()+4] = '/'
+	}
+	return at
+}
+
 func (c *client) entries(list []string) flatbuffers.UOffsetT {
 	if list == nil {
 		return 0
@@ -108,7 +117,7 @@ func (c *client) entries(list []string) flatbuffers.UOffsetT {
 	offsets := make([]flatbuffers.UOffsetT, len(list))
 	for i, entry := range list {
 		name, value, hasValue := strings.Cut(entry, "=")
-		nameAt, valueAt := c.b.CreateString(name), c.b.CreateString(value)
+		nameAt, valueAt := c.text(name), c.text(value)
 		A6.TextEntryStart(c.b)
 		if A6.TextEntryAddName(c.b, nameAt); hasValue {
 			A6.TextEntryAddValue(c.b, valueAt)

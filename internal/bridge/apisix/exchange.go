@@ -92,10 +92,7 @@ func (x *exchange) variable(name string) (*string, error) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	data, err := x.ask(&a6.Variable{Name: name})
-	if data == nil {
-		return nil, err
-	}
-	return new(string(data)), nil
+	return optional(data), err
 }
 
 // original needs the mutex.

@@ -17,6 +17,14 @@ var reserved = append([]string{
 	"content-encoding", "content-language", "content-location", "content-type", "location", "server", "www-authenticate",
 }, framing...)
 
+// optional returns nil for what is absent.
+func optional(b []byte) *string {
+	if b == nil {
+		return nil
+	}
+	return new(string(b))
+}
+
 func text(s *string) string {
 	if s == nil {
 		return ""
@@ -24,15 +32,13 @@ func text(s *string) string {
 	return *s
 }
 
-func entry(name, value string) *a6.Entry { return &a6.Entry{Name: &name, Value: &value} }
-
 // headers has one element for each value, with its name in lower case.
 type headers []*filter.Header
 
-func headersOf(entries []*a6.Entry) headers {
+func headersOf(entries []*a6.Given) headers {
 	h, values := make(headers, len(entries)), make([]filter.Header, len(entries))
 	for i, e := range entries {
-		values[i] = filter.Header{Name: strings.ToLower(text(e.Name)), Value: text(e.Value)}
+		values[i] = filter.Header{Name: strings.ToLower(string(e.Name)), Value: string(e.Value)}
 		h[i] = &values[i]
 	}
 	return h

@@ -68,13 +68,13 @@ func newRequest(x *exchange, call *a6.Request) (*request, error) {
 		return nil, fmt.Errorf("%w: it has the method %d", errBadCall, call.Method)
 	}
 	r := &request{x: x, HTTPRequest: filter.HTTPRequest{
-		Method: methods[call.Method], Path: call.Path, Headers: headersOf(call.Headers), MoreHeaders: len(call.Headers) >= shownHeaders,
+		Method: methods[call.Method], Path: string(call.Path), Headers: headersOf(call.Headers), MoreHeaders: len(call.Headers) >= shownHeaders,
 	}}
 	if address, ok := netip.AddrFromSlice(call.Address); ok {
 		r.ClientIP = address.Unmap().String()
 	}
 	for _, e := range call.Args {
-		r.Args = append(r.Args, &filter.Arg{Name: text(e.Name), Value: e.Value})
+		r.Args = append(r.Args, &filter.Arg{Name: string(e.Name), Value: optional(e.Value)})
 	}
 	x.request = bodyOf(r.Headers)
 	x.filtering.Store(true)

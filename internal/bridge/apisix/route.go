@@ -49,13 +49,13 @@ func (s *step) method(name string) (*rpc.Method, error) {
 }
 
 func (r *runner) prepare(ctx context.Context, call *a6.Prepare) (uint32, error) {
-	rt := &route{key: call.Key}
+	rt := &route{key: string(call.Key)}
 	for _, e := range call.List {
-		rt.list = append(rt.list, item{text(e.Name), text(e.Value)})
+		rt.list = append(rt.list, item{string(e.Name), string(e.Value)})
 	}
 	token, rt := r.tokens.hold(rt)
 	_, err := r.ready(ctx, rt)
-	if err != nil && strings.Contains(call.Key, "#ext-plugin-post-resp#") {
+	if err != nil && strings.Contains(rt.key, "#ext-plugin-post-resp#") {
 		// After an error here, APISIX would send the upstream's body unfiltered.
 		// With a token, each call tries again, and withholds the body if it fails.
 		return token, nil

@@ -27,6 +27,22 @@ func (m *Entry) DecodeTable(t codec.Table) {
 }
 
 // EncodeTable implements [codec.Message].
+func (m *Given) EncodeTable(e *codec.Encoder) codec.Offset {
+	nameOffset := codec.WriteScalars(e, m.Name, 1)
+	valueOffset := codec.WriteScalars(e, m.Value, 1)
+	e.StartTable(2)
+	e.AddOffset(0, nameOffset)
+	e.AddOffset(1, valueOffset)
+	return e.EndTable()
+}
+
+// DecodeTable implements [codec.Message].
+func (m *Given) DecodeTable(t codec.Table) {
+	m.Name = codec.ReadBytes(t, 0)
+	m.Value = codec.ReadBytes(t, 1)
+}
+
+// EncodeTable implements [codec.Message].
 func (m *Failure) EncodeTable(e *codec.Encoder) codec.Offset {
 	e.StartTable(1)
 	codec.Add(e, 0, m.Code, CodeBadRequest)
@@ -41,7 +57,7 @@ func (m *Failure) DecodeTable(t codec.Table) {
 // EncodeTable implements [codec.Message].
 func (m *Prepare) EncodeTable(e *codec.Encoder) codec.Offset {
 	listOffset := codec.WriteTables(e, m.List)
-	keyOffset := codec.WriteString(e, m.Key, "")
+	keyOffset := codec.WriteScalars(e, m.Key, 1)
 	e.StartTable(2)
 	e.AddOffset(0, listOffset)
 	e.AddOffset(1, keyOffset)
@@ -50,8 +66,8 @@ func (m *Prepare) EncodeTable(e *codec.Encoder) codec.Offset {
 
 // DecodeTable implements [codec.Message].
 func (m *Prepare) DecodeTable(t codec.Table) {
-	m.List = codec.ReadTables[Entry](t, 0)
-	m.Key = codec.ReadString(t, 1, "")
+	m.List = codec.ReadTables[Given](t, 0)
+	m.Key = codec.ReadBytes(t, 1)
 }
 
 // EncodeTable implements [codec.Message].
@@ -69,7 +85,7 @@ func (m *Prepared) DecodeTable(t codec.Table) {
 // EncodeTable implements [codec.Message].
 func (m *Request) EncodeTable(e *codec.Encoder) codec.Offset {
 	addressOffset := codec.WriteScalars(e, m.Address, 1)
-	pathOffset := codec.WriteString(e, m.Path, "")
+	pathOffset := codec.WriteScalars(e, m.Path, 1)
 	argsOffset := codec.WriteTables(e, m.Args)
 	headersOffset := codec.WriteTables(e, m.Headers)
 	e.StartTable(7)
@@ -88,9 +104,9 @@ func (m *Request) DecodeTable(t codec.Table) {
 	m.ID = codec.Read[uint32](t, 0, 0)
 	m.Address = codec.ReadBytes(t, 1)
 	m.Method = codec.Read[uint8](t, 2, 0)
-	m.Path = codec.ReadString(t, 3, "")
-	m.Args = codec.ReadTables[Entry](t, 4)
-	m.Headers = codec.ReadTables[Entry](t, 5)
+	m.Path = codec.ReadBytes(t, 3)
+	m.Args = codec.ReadTables[Given](t, 4)
+	m.Headers = codec.ReadTables[Given](t, 5)
 	m.Token = codec.Read[uint32](t, 6, 0)
 }
 
@@ -226,7 +242,7 @@ func (m *Response) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Response) DecodeTable(t codec.Table) {
 	m.ID = codec.Read[uint32](t, 0, 0)
 	m.Status = codec.Read[uint16](t, 1, 0)
-	m.Headers = codec.ReadTables[Entry](t, 2)
+	m.Headers = codec.ReadTables[Given](t, 2)
 	m.Token = codec.Read[uint32](t, 3, 0)
 }
 

@@ -6,4 +6,4 @@ package a6
 
 // ContractHash identifies the schema. Comments, spacing and the order of
 // declarations do not change it.
-const ContractHash = "sha256:3f206cc1e785861624228c7652fe6baa359d3ff67ec8b7307c9217d9737a1a15"
+const ContractHash = "sha256:4576b681eec716fe1e9e263f04ccd3dfa39f46ed352b2295e3c2e6f17112174e"

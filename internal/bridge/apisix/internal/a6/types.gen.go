@@ -11,6 +11,12 @@ type Entry struct {
 	Value *string `json:"value"`
 }
 
+// Given is the table a6.Given.
+type Given struct {
+	Name  []byte `json:"name"`
+	Value []byte `json:"value"`
+}
+
 // Failure is the table a6.Failure.
 type Failure struct {
 	Code Code `json:"code"`
@@ -18,8 +24,8 @@ type Failure struct {
 
 // Prepare is the table a6.Prepare.
 type Prepare struct {
-	List []*Entry `json:"list"`
-	Key  string   `json:"key"`
+	List []*Given `json:"list"`
+	Key  []byte   `json:"key"`
 }
 
 // Prepared is the table a6.Prepared.
@@ -32,9 +38,9 @@ type Request struct {
 	ID      uint32   `json:"id"`
 	Address []byte   `json:"address"`
 	Method  uint8    `json:"method"`
-	Path    string   `json:"path"`
-	Args    []*Entry `json:"args"`
-	Headers []*Entry `json:"headers"`
+	Path    []byte   `json:"path"`
+	Args    []*Given `json:"args"`
+	Headers []*Given `json:"headers"`
 	Token   uint32   `json:"token"`
 }
 
@@ -85,7 +91,7 @@ type Info struct {
 type Response struct {
 	ID      uint32   `json:"id"`
 	Status  uint16   `json:"status"`
-	Headers []*Entry `json:"headers"`
+	Headers []*Given `json:"headers"`
 	Token   uint32   `json:"token"`
 }
 
