@@ -24,7 +24,7 @@ type random struct {
 }
 
 func (r random) Fatalf(format string, args ...any) {
-	r.T.Helper()
+	r.Helper()
 	r.T.Fatalf("seed %d: %s", r.seed, fmt.Sprintf(format, args...))
 }
 
