@@ -120,6 +120,15 @@ func TestAPluginThatStallsOnlyOnceWorksOnTheNextCall(t *testing.T) {
 	}, "auto")
 }
 
+func TestAWrapperThatClosesDescriptorsIsToldToUseStdio(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	r.install("exec 3>&- 4>&-;")
+	wantError(t, r.open(), rpc.Unavailable, `set transport = "stdio"`)
+	r.spec.Transport = "stdio"
+	r.start().do("pid")
+}
+
 func TestASlowStartPassesByDefault(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)

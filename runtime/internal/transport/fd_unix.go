@@ -32,6 +32,10 @@ func Pair() (Transport, *os.File, error) {
 }
 
 func fromDescriptor(fd int) (Transport, error) {
+	// If it was closed on the way here, the number may now be a file of the Go runtime's.
+	if _, err := syscall.GetsockoptInt(fd, syscall.SOL_SOCKET, syscall.SO_TYPE); err != nil {
+		return nil, fmt.Errorf("use descriptor %d: %w", fd, err)
+	}
 	syscall.CloseOnExec(fd)
 	if err := syscall.SetNonblock(fd, true); err != nil {
 		return nil, fmt.Errorf("use descriptor %d: %w", fd, err)
