@@ -40,11 +40,8 @@ func TestEventsAndStatusTellAPluginsStory(t *testing.T) {
 				t.Errorf("the event %s is dated %s", e.Kind, e.Time)
 			}
 		}
-		// A reload may be reported just before or after the start of its process.
-		got := strings.Replace(strings.Join(story, ", "), "reloaded 0 0 false, ", "", 1)
-		equal(t, "reloads", strings.Count(r.kinds(), "reloaded"), 1)
-		equal(t, "events", got, fmt.Sprintf(
-			"started %d 1 false, exited %[1]d 1 true, started %d 2 false, started %d 3 false, stopped %[2]d 2 false, stopped %[3]d 3 false", first, second, third))
+		equal(t, "events", strings.Join(story, ", "), fmt.Sprintf("started %d 1 false, exited %[1]d 1 true, started %d 2 false, "+
+			"started %d 3 false, reloaded 0 0 false, stopped %[2]d 2 false, stopped %[3]d 3 false", first, second, third))
 		wantError(t, r.events[1].Err, rpc.Unknown, "exit status 3", "last words")
 		r.awaitLog("level=WARN", "plugin exited", "plugin=p", fmt.Sprint("pid=", first))
 	})

@@ -90,10 +90,8 @@ func (s *slot) runOnce(ctx context.Context) (uptime time.Duration, err error) {
 	case err != nil:
 		return 0, err
 	}
-	s.publish(in)
+	event := s.publish(in)
 	began := time.Now()
-	event := Event{Kind: EventStarted, PID: in.pid(), Run: in.run}
-	p.report(slog.LevelDebug, event)
 
 	why := in.watch(s.ctx)
 	uptime = max(time.Since(began), 1)
@@ -120,8 +118,8 @@ func (s *slot) runOnce(ctx context.Context) (uptime time.Duration, err error) {
 	return uptime, nil
 }
 
-// publish lets calls reach a process.
-func (s *slot) publish(in *instance) {
+// publish lets calls reach a process, and reports that before anything can follow from it.
+func (s *slot) publish(in *instance) (event Event) {
 	pl, p := s.pool, s.pool.plugin
 	pl.update(func() {
 		if pl.wasReady && (pl.lastProgram != in.link.Program || pl.remote()) { // A replica may run anything.
@@ -135,7 +133,10 @@ func (s *slot) publish(in *instance) {
 		pl.wasReady, pl.lastProgram = true, in.link.Program
 		s.state, s.instance, s.launching = StateReady, in, false
 		s.tally.started++
+		event = Event{Kind: EventStarted, PID: in.pid(), Run: in.run}
+		p.report(slog.LevelDebug, event)
 	})
+	return event
 }
 
 // withdraw keeps further calls from a process.
