@@ -167,7 +167,8 @@ func (in *instance) abandon(step string, err error, timedOut bool) error {
 	switch {
 	case launch.IsPermanent(err):
 	case rpc.CodeOf(err) == rpc.Unauthenticated:
-		err = launch.Permanent(rpc.Errorf(rpc.Unauthenticated, "%s refused the host: %s", in.name, rpc.AsError(err).Message))
+		refusal, _ := errors.AsType[*rpc.Error](err) // Only one of these has that code.
+		err = launch.Permanent(rpc.Errorf(rpc.Unauthenticated, "%s refused the host: %s", in.name, refusal.Message))
 	case timedOut:
 		err = fmt.Errorf("%s did not %s within startup_timeout (%s)%s", in.name, step, in.pool.spec.StartupTimeout, in.stderr())
 	case errors.Is(err, wire.ErrProtocol):

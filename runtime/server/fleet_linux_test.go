@@ -54,10 +54,10 @@ func serve(t testing.TB, manifest string, o server.Options) *served {
 	return result
 }
 
-func (s *served) get(t testing.TB, path string) (status int, body string) {
+func get(t testing.TB, address, path string) (status int, body string) {
 	t.Helper()
 	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: patience}
-	res, err := client.Get("http://" + s.AdminAddress() + path)
+	res, err := client.Get("http://" + address + path)
 	must(t, err)
 	data, err := io.ReadAll(res.Body)
 	must(t, err)
@@ -68,7 +68,7 @@ func (s *served) get(t testing.TB, path string) (status int, body string) {
 func (s *served) awaitMetric(t testing.TB, line string) {
 	t.Helper()
 	eventually(t, "the metrics have "+line, func() bool {
-		_, body := s.get(t, "/metrics")
+		_, body := get(t, s.AdminAddress(), "/metrics")
 		return strings.Contains(body, "\n"+line+"\n")
 	})
 }

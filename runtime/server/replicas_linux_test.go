@@ -95,9 +95,12 @@ func newFleet(t *testing.T, size int) *fleet {
 
 // busy returns the server that has the plugin's one open call.
 func (f *fleet) busy(p *host.Plugin) *process {
+	return f.servers[slices.Index(f.spec.Remote.Addresses, busyAddress(p))]
+}
+
+func busyAddress(p *host.Plugin) string {
 	replicas := p.Status().Instances
-	one := replicas[slices.IndexFunc(replicas, func(s host.InstanceStatus) bool { return s.InFlight > 0 })]
-	return f.servers[slices.Index(f.spec.Remote.Addresses, one.Address)]
+	return replicas[slices.IndexFunc(replicas, func(s host.InstanceStatus) bool { return s.InFlight > 0 })].Address
 }
 
 func TestRollingRestartLosesNoCall(t *testing.T) {
@@ -186,6 +189,38 @@ func TestCallsGoToTheLeastBusyHealthyReplica(t *testing.T) {
 	if must(t, err); res.N != busy {
 		t.Errorf("process %d answered, and %d held the call", busy, res.N)
 	}
+}
+
+func TestNestedCallStaysOnItsReplicaEvenInADrain(t *testing.T) {
+	t.Parallel()
+	manifest := subjectManifest(t)
+	servers := map[string]*served{}
+	spec := remoteSpec(nil)
+	for range 2 {
+		s := serve(t, manifest, server.Options{})
+		servers[s.Address()], spec.Remote.Addresses = s, append(spec.Remote.Addresses, s.Address())
+	}
+	g, p := newGate(), new(atomic.Pointer[host.Plugin])
+	p.Store(connect(t, spec, g.option, host.WithServiceInterceptors(func(ctx context.Context, call *rpc.Call, next rpc.Conn) error {
+		if err := next.Invoke(ctx, call); err != nil {
+			return err
+		}
+		res, err := testapi.NewTestClient(p.Load()).Do(ctx, &testapi.Msg{Text: "greet"})
+		if err == nil && res.Text != "default 2" {
+			t.Errorf("the nested call gave %q, so another process had it", res.Text)
+		}
+		return err
+	})))
+	awaitReplicas(t, p.Load(), 2)
+	pinned, err := p.Load().Pin(testContext(t))
+	must(t, err)
+	wantText(t, pinned, "greet", "default 1")
+	outcome := g.hold(t, pinned, (*testapi.TestClient).Do)
+	servers[busyAddress(p.Load())].drain()
+	awaitReplicas(t, p.Load(), 1)
+	g.open()
+	_, err = outcome()
+	must(t, err)
 }
 
 func TestHostOutlastsAnOutage(t *testing.T) {

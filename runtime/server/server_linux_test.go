@@ -130,7 +130,7 @@ func TestServersMessageLimitHolds(t *testing.T) {
 func (s *served) awaitProbe(t *testing.T, path string, status int, text string) {
 	t.Helper()
 	eventually(t, fmt.Sprintf("%s says %q", path, text), func() bool {
-		got, body := s.get(t, path)
+		got, body := get(t, s.AdminAddress(), path)
 		return got == status && strings.Contains(body, text)
 	})
 }
@@ -166,6 +166,29 @@ func TestProbesAndMetricsFollowThePlugin(t *testing.T) {
 	s.awaitProbe(t, "/livez", http.StatusServiceUnavailable, "plugin subject has failed")
 	s.awaitProbe(t, "/readyz", http.StatusServiceUnavailable, "plugin subject is failed")
 	s.awaitMetric(t, `pluginart_plugin_up{plugin="subject"} 0`)
+}
+
+func TestRestartedPluginMustServeWhatHostsWereTold(t *testing.T) {
+	t.Parallel()
+	manifest := subjectManifest(t)
+	s := serve(t, manifest, server.Options{})
+	pid := do(t, connect(t, remoteSpec(nil, s.Address())), "").N
+	must(t, os.WriteFile(filepath.Join(filepath.Dir(manifest), "changed"), nil, 0o600))
+	must(t, syscall.Kill(int(pid), syscall.SIGKILL))
+	s.awaitProbe(t, "/livez", http.StatusServiceUnavailable, "has failed")
+	s.log.await(t, "contract_mismatch")
+}
+
+func TestDrainDelayServesButIsNotReady(t *testing.T) {
+	t.Parallel()
+	o := server.Options{Address: loopback() + port, AdminAddress: loopback() + port, DrainDelay: time.Hour}
+	p := serveApart(t, subjectManifest(t), o)
+	must(t, p.Process.Signal(syscall.SIGTERM))
+	p.log.await(t, "draining")
+	if status, _ := get(t, o.AdminAddress, "/readyz"); status != http.StatusServiceUnavailable {
+		t.Errorf("/readyz gave %d", status)
+	}
+	do(t, connect(t, remoteSpec(nil, o.Address)), "")
 }
 
 func TestDrainFinishesOpenCalls(t *testing.T) {

@@ -23,6 +23,9 @@ type subject struct {
 }
 
 func runSubject() {
+	if _, err := os.Stat("changed"); err == nil {
+		plugin.Main(testapi.NewOtherService(testapi.UnimplementedOtherHandler{}))
+	}
 	runs := new(atomic.Int64)
 	plugin.Main(testapi.NewConfigurableTestService(func(_ context.Context, c *testapi.Config) (testapi.TestHandler, error) {
 		return &subject{greeting: c.Greeting, runs: runs}, nil

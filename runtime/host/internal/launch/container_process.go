@@ -49,7 +49,7 @@ func (p *containerProcess) await(log *output.Log) {
 func (p *containerProcess) explain(status string) string {
 	switch strings.TrimPrefix(status, "exit status ") {
 	case "125", "126", "127":
-		return fmt.Sprintf("%s, which is how %s reports that it could not start the plugin", status, p.engine)
+		return fmt.Sprintf("%s, by which %s reports that it could not start the plugin", status, p.engine)
 	case "137":
 		limit := "resources.memory is not set"
 		if p.memory > 0 {
@@ -80,10 +80,12 @@ func (p *containerProcess) removal() []string {
 }
 
 func (p *containerProcess) remove(log *output.Log) {
-	defer p.guard.dismiss()
 	defer os.RemoveAll(p.dir) //nolint:errcheck // At worst it stays in the temporary folder, for this user alone.
 	_, err := p.engine.ask(context.Background(), p.removal()...)
 	if err != nil && !strings.Contains(strings.ToLower(err.Error()), "no such container") {
-		log.Note(slog.LevelWarn, "the container was not removed", "container", p.name, "error", err)
+		log.Note(slog.LevelWarn, "could not remove the container", "container", p.name, "error", err)
+		p.guard.trigger()
+		return
 	}
+	p.guard.dismiss()
 }

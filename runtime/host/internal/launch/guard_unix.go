@@ -3,6 +3,7 @@
 package launch
 
 import (
+	"io"
 	"os/exec"
 	"syscall"
 )
@@ -13,20 +14,31 @@ import (
 const guardScript = `read -r _; rm -rf -- "$0"; "$@"; sleep 2; exec "$@"`
 
 // guard is a shell that clears up after a host that was killed.
-type guard struct{ shell *exec.Cmd }
+type guard struct {
+	shell *exec.Cmd
+	input io.Closer
+}
 
 func startGuard(cleanUp *exec.Cmd, folder string) (*guard, error) {
 	shell := exec.Command("/bin/sh", append([]string{"-c", guardScript, folder}, cleanUp.Args...)...)
 	shell.Env = cleanUp.Env
 	shell.SysProcAttr = &syscall.SysProcAttr{Setsid: true} // Out of reach of what kills the host's group.
-	_, err := shell.StdinPipe() // The command holds it open.
+	input, err := shell.StdinPipe()
 	if err == nil {
 		err = shell.Start()
 	}
 	if err != nil {
 		return nil, err
 	}
-	return &guard{shell}, nil
+	return &guard{shell, input}, nil
+}
+
+// trigger has the guard clear up now, without waiting for it. It accepts nil.
+func (g *guard) trigger() {
+	if g != nil {
+		_ = g.input.Close()
+		go g.shell.Wait() //nolint:errcheck // There is nothing more to try.
+	}
 }
 
 // dismiss ends the guard with nothing done. It accepts nil.

@@ -10,4 +10,6 @@ type guard struct{}
 
 func startGuard(*exec.Cmd, string) (*guard, error) { return nil, errors.ErrUnsupported }
 
+func (*guard) trigger() {}
+
 func (*guard) dismiss() {}
