@@ -45,10 +45,22 @@ func filterResponse(ctx context.Context, x *exchange, steps []*step, call *a6.Re
 	if answer.Headers == nil {
 		answer.Headers = []*a6.Entry{{Name: new("content-length")}}
 	}
-	// With no body at all, APISIX sends the request to the upstream a second time.
-	// Nginx leaves this one out.
-	if len(answer.Body) == 0 && (res.Status == http.StatusNoContent || res.Status == http.StatusNotModified) {
+	if len(answer.Body) > 0 {
+		return answer, nil
+	}
+	// With no body from either side, APISIX sends the request to the upstream a second
+	// time, and passes that response on unfiltered. Nginx leaves this body out.
+	none, err := hasNoBody(x, call.Status)
+	if none {
 		answer.Body = []byte("\n")
 	}
-	return answer, nil
+	return answer, err
+}
+
+func hasNoBody(x *exchange, status uint16) (bool, error) {
+	if status == http.StatusNoContent || status == http.StatusNotModified {
+		return true, nil
+	}
+	method, err := x.variable("request_method")
+	return text(method) == http.MethodHead, err
 }

@@ -2,7 +2,10 @@
 
 package apisix_test
 
-import "testing"
+import (
+	"strings"
+	"testing"
+)
 
 // withheld is what a failure must be: after an error frame, APISIX sends the upstream's body.
 const withheld = "503 headers[content-type=text/plain] body[503 Service Unavailable\n]"
@@ -24,11 +27,17 @@ func TestEdits(t *testing.T) {
 			edit(`"status":404,"remove_headers":["set-cookie"],"body":[33]`), showIt,
 		},
 	} {
-		c.expect(c.response(c.route(scripts...), 200, upstream...), want)
+		var asked []string
+		if !strings.Contains(want, "body[") {
+			asked = []string{"request_method"}
+		}
+		c.expect(c.response(c.route(scripts...), 200, upstream...), want, asked...)
 	}
 	// With no body, APISIX would send the request to the upstream again.
 	c.expect(c.response(c.route(`{}`), 204, "A=1"), "204 headers[a=1] body[\n]")
 	c.expect(c.response(c.route(`{}`), 304, "A=1"), "304 headers[a=1] body[\n]")
+	c.info = map[string]string{"request_method": "HEAD"}
+	c.expect(c.response(c.route(`{}`), 200, "A=1"), "200 headers[a=1] body[\n]", "request_method")
 }
 
 func TestTheResponseBodyIsReadOnce(t *testing.T) {
