@@ -8,7 +8,8 @@ import (
 	"github.com/pluginart/pluginart/internal/version"
 )
 
-func rootCommand() *cobra.Command {
+// Root returns the tree of commands.
+func Root() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "pluginart",
 		Short: "Typed out-of-process plugins from one FlatBuffers schema",

@@ -25,5 +25,5 @@ func TestEveryHelpHasAnExampleOfItsCommand(t *testing.T) {
 			check(child)
 		}
 	}
-	check(rootCommand())
+	check(Root())
 }
