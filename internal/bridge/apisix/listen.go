@@ -9,6 +9,7 @@ import (
 	"os/user"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 )
 
@@ -40,6 +41,7 @@ type listener struct {
 	*net.UnixListener
 	path string
 	file fs.FileInfo
+	once sync.Once // After the close, another socket may get our inode.
 }
 
 func listen(path, group string) (*listener, error) {
@@ -83,8 +85,10 @@ func listen(path, group string) (*listener, error) {
 
 // close removes the socket only if it is still ours.
 func (l *listener) close() {
-	if now, err := os.Lstat(l.path); err == nil && os.SameFile(now, l.file) {
-		_ = os.Remove(l.path) // The next runner removes it otherwise.
-	}
-	_ = l.Close()
+	l.once.Do(func() {
+		if now, err := os.Lstat(l.path); err == nil && os.SameFile(now, l.file) {
+			_ = os.Remove(l.path) // The next runner removes it otherwise.
+		}
+		_ = l.Close()
+	})
 }
