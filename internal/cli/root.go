@@ -45,6 +45,7 @@ success, 1 for a failure or a finding, and 2 for wrong usage.`,
 		listCommand(),
 		addCommand(),
 		serveCommand(),
+		conformCommand(),
 	)
 	addGroup(root, "Other hosts",
 		bridgeCommand(),

@@ -1,0 +1,12 @@
+// Package conformance publishes the schema that `pluginart conform` tests
+// plugins through. The folders below it implement that schema in each language.
+package conformance
+
+//go:generate go run ../cmd/pluginart generate
+
+import _ "embed"
+
+// Schema is the text of conformance.fbs.
+//
+//go:embed conformance.fbs
+var Schema string
