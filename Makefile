@@ -69,10 +69,10 @@ $(PYTHON_TOOLS):
 	@printf '#!/bin/sh\nexec "%s" "$$@"\n' "$(TOOLS)/venv/bin/python" > "$(BIN)/python" && chmod +x "$(BIN)/python"
 	@touch $@
 
-$(NODE_TOOLS): runtime/typescript/package-lock.json
+$(NODE_TOOLS): package-lock.json
 	@mkdir -p "$(BIN)"
-	cd runtime/typescript && npm install --no-save --no-audit --no-fund
-	@for tool in tsc eslint; do ln -sf ../../runtime/typescript/node_modules/.bin/$$tool "$(BIN)"; done
+	npm install --no-save --no-audit --no-fund
+	@for tool in tsc eslint; do ln -sf ../../node_modules/.bin/$$tool "$(BIN)"; done
 	@touch $@
 
 include $(wildcard make/*.mk)

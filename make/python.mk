@@ -8,7 +8,10 @@ test-python: $(PYTHON_TOOLS) ## Run the tests of the Python runtime
 	cd runtime/python && "$(BIN)/pytest" -q
 
 lint-python: $(PYTHON_TOOLS)
-	cd runtime/python && "$(BIN)/ruff" check . && "$(BIN)/ruff" format --check . && "$(BIN)/mypy"
+	"$(BIN)/ruff" check
+	"$(BIN)/ruff" format --check
+	"$(BIN)/mypy"
+	@set -e; for release in testdata/released/*/python; do "$(BIN)/mypy" $$release; done
 
 generate-python:
 	go test ./internal/gen/python -run '^TestGeneratedCodeIsCurrent$$' -update

@@ -13,11 +13,11 @@ test-typescript: build-typescript ## Test the TypeScript runtime against Go, and
 	cd $(TYPESCRIPT) && npm pack --silent --pack-destination build
 
 lint-typescript: build-typescript
-	cd $(TYPESCRIPT) && "$(BIN)/eslint" --max-warnings 0 .
+	"$(BIN)/eslint" --max-warnings 0 .
 
 build-typescript: $(NODE_TOOLS)
 	go build -o $(TYPESCRIPT)/build/bin/ ./cmd/pluginart ./$(TYPESCRIPT)/test/goplugin
 	@set -e; for schema in $(TYPESCRIPT_SCHEMAS); do \
 		$(TYPESCRIPT)/build/bin/pluginart generate $$schema --typescript $(TYPESCRIPT)/test/gen/$$(basename $$schema .fbs); \
 	done
-	"$(BIN)/tsc" -b $(TYPESCRIPT)/test
+	"$(BIN)/tsc" -b . $(TYPESCRIPT)/test

@@ -23,7 +23,7 @@ var TypeScript = &Language{
 }
 
 // typeScriptRuntimeFiles returns the runtime as a package that a project links
-// to and compiles. It leaves out the runtime's own tools, which npm would install.
+// to and compiles. It leaves out the scripts, which need this repository's tools.
 func typeScriptRuntimeFiles() (map[string][]byte, error) {
 	files, err := embeddedPackage("runtime/typescript")
 	if err != nil {
@@ -33,7 +33,6 @@ func typeScriptRuntimeFiles() (map[string][]byte, error) {
 	if err := json.Unmarshal(files["package.json"], &pkg); err != nil {
 		return nil, fmt.Errorf("read the runtime's package.json: %w", err)
 	}
-	delete(pkg, "devDependencies")
 	delete(pkg, "scripts")
 	var text bytes.Buffer
 	encoder := json.NewEncoder(&text)

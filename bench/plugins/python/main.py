@@ -1,7 +1,6 @@
 """The echo plugin on pluginart. The benchmark puts it in a project made by `pluginart new`."""
 
 import pluginart
-
 from gen import echo
 
 

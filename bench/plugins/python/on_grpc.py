@@ -10,7 +10,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 
 class Echo(echo_pb2_grpc.EchoServicer):
-    def Echo(self, request: echo_pb2.Data, _context: grpc.ServicerContext) -> echo_pb2.Data:  # noqa: N802
+    def Echo(self, request: echo_pb2.Data, _context: grpc.ServicerContext) -> echo_pb2.Data:
         return request
 
 

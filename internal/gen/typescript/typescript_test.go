@@ -107,7 +107,7 @@ func newProject(t *testing.T) *project {
 	p.write("tsconfig.json", fmt.Appendf(nil, `{"extends": %q, "include": ["*/index.ts"], "exclude": ["src"], "compilerOptions": {
 		"rootDir": ".", "outDir": "out", "composite": false, "tsBuildInfoFile": null, "sourceMap": false, "removeComments": true,
 		"noUnusedLocals": true, "noUnusedParameters": true, "typeRoots": [%q]}}`,
-		filepath.Join(runtime, "tsconfig.json"), filepath.Join(runtime, "node_modules", "@types")))
+		filepath.Join(runtime, "tsconfig.json"), filepath.Join(testenv.Root(), "node_modules", "@types")))
 	return p
 }
 
