@@ -19,7 +19,7 @@ import (
 )
 
 // fixedEnv overrides the settings of the user that would change a program's bytes.
-var fixedEnv = []string{"CGO_ENABLED=0", "GOFLAGS=-mod=readonly", "GOWORK=off", "GOAMD64=v1", "GOARM64=v8.0", "GOFIPS140=off"}
+var fixedEnv = []string{"CGO_ENABLED=0", "GOFLAGS=-buildvcs=false", "GOWORK=off", "GOAMD64=v1", "GOARM64=v8.0", "GOFIPS140=off"}
 
 func main() {
 	log.SetFlags(0)
@@ -71,11 +71,15 @@ func buildArchive(release, platform string) (file, error) {
 	if err != nil {
 		return file{}, err
 	}
+	others, err := notices(goos, goarch)
+	if err != nil {
+		return file{}, err
+	}
 	name, extension, pack := "pluginart", ".tar.gz", packTar
 	if goos == "windows" {
 		name, extension, pack = "pluginart.exe", ".zip", packZip
 	}
-	data, err := pack([]file{{"LICENSE", 0o644, license}, {name, 0o755, program}})
+	data, err := pack([]file{{"LICENSE", 0o644, license}, {"THIRD_PARTY_LICENSES", 0o644, others}, {name, 0o755, program}})
 	return file{fmt.Sprintf("pluginart_%s_%s_%s%s", release, goos, goarch, extension), 0o644, data}, err
 }
 
@@ -87,11 +91,19 @@ func build(release, goos, goarch string) ([]byte, error) {
 	defer func() { _ = os.RemoveAll(dir) }()
 	program := filepath.Join(dir, "pluginart")
 	ldflags := fmt.Sprintf("-ldflags=-s -w -buildid= -X %s/internal/version.release=%s", version.Module, release)
-	cmd := exec.Command("go", "build", "-trimpath", "-buildvcs=false", ldflags, "-o", program, "./cmd/pluginart")
-	cmd.Env = append(append(os.Environ(), fixedEnv...), "GOOS="+goos, "GOARCH="+goarch)
-	cmd.Stderr = os.Stderr
-	if err := cmd.Run(); err != nil {
-		return nil, fmt.Errorf("go build: %w", err)
+	if _, err := runGo(goos, goarch, "build", "-trimpath", ldflags, "-o", program, "./cmd/pluginart"); err != nil {
+		return nil, err
 	}
 	return os.ReadFile(program)
+}
+
+func runGo(goos, goarch string, args ...string) ([]byte, error) {
+	cmd := exec.Command("go", args...)
+	cmd.Env = append(append(os.Environ(), fixedEnv...), "GOOS="+goos, "GOARCH="+goarch)
+	cmd.Stderr = os.Stderr
+	out, err := cmd.Output()
+	if err != nil {
+		return nil, fmt.Errorf("go %s: %w", args[0], err)
+	}
+	return out, nil
 }
