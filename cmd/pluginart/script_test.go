@@ -28,6 +28,7 @@ func TestMain(m *testing.M) {
 //
 //	exits CODE PROGRAM ARGS...   exec, expecting this exit code
 //	await FILE                   wait until a background program has made the file
+//	doc VERB ARGS...             follow a page of the manual; see [doc]
 //	need TOOL...                 put tools on PATH, or skip (in CI, fail)
 //	only TOOL...                 leave nothing on PATH but pluginart and these
 func TestScripts(t *testing.T) {
@@ -44,11 +45,12 @@ func TestScripts(t *testing.T) {
 			env.Setenv("GORACE", "atexit_sleep_ms=0") // Or each command lingers for a second.
 			env.Setenv("REPO", testenv.Root())
 			env.Values[scriptT{}] = env.T()
+			env.Values[readingKey{}] = new(reading)
 			env.Setenv("HOME", filepath.Join(env.WorkDir, ".home"))
 			return os.Mkdir(env.Getenv("HOME"), 0o755)
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"exits": exits, "await": await, "need": need, "only": only,
+			"exits": exits, "await": await, "need": need, "only": only, "doc": doc,
 		},
 	})
 }
