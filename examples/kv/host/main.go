@@ -21,7 +21,7 @@ func run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	defer h.Close()
+	defer func() { _ = h.Close() }()
 	store := kv.NewStoreClient(h.Plugin("kv"))
 
 	if _, err := store.Put(ctx, &kv.Entry{Key: "colour", Value: []byte("teal")}); err != nil {
