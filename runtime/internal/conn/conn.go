@@ -193,11 +193,13 @@ func (c *Conn) Drain(ctx context.Context) error {
 	return nil
 }
 
-// Close ends the connection at once. Open calls fail, and handlers are cancelled.
+// Close ends the connection at once, but for an ABORT that is on its way. Open
+// calls fail, and handlers are cancelled.
 func (c *Conn) Close() error {
 	c.mu.Lock()
 	c.fail(ErrClosed)
 	c.mu.Unlock()
+	c.flushAbort()
 	c.closeTransport()
 	return nil
 }
@@ -215,7 +217,7 @@ func (c *Conn) fail(cause error) {
 		return
 	}
 	c.err = cause
-	c.watchdog.Stop()
+	c.watchdog.Close()
 	for _, out := range c.outgoing {
 		c.endOutgoing(out, lost(cause))
 	}
@@ -235,6 +237,12 @@ func (c *Conn) fail(cause error) {
 
 // shut writes a last ABORT if there is one, and frees what the connection holds.
 func (c *Conn) shut() {
+	c.flushAbort()
+	c.closeTransport()
+	c.configs.close()
+}
+
+func (c *Conn) flushAbort() {
 	ctx, cancel := context.WithTimeout(context.Background(), abortGrace)
 	defer cancel()
 	c.mu.Lock()
@@ -244,8 +252,6 @@ func (c *Conn) shut() {
 		}
 	}
 	c.mu.Unlock()
-	c.closeTransport()
-	c.configs.close()
 }
 
 // lost is the error of a call whose connection ended.

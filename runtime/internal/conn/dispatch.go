@@ -15,6 +15,7 @@ func (c *Conn) dispatch(inline func(*incoming) bool) *incoming {
 		f, ok, err := c.frames.Next()
 		var in *incoming
 		if ok {
+			c.begun = f.Flags&wire.More != 0
 			in, err = c.handle(f)
 		}
 		switch {
@@ -27,7 +28,7 @@ func (c *Conn) dispatch(inline func(*incoming) bool) *incoming {
 				return in
 			}
 			c.woke = true
-			go in.run()
+			go in.runApart()
 		}
 	}
 	return nil

@@ -17,6 +17,8 @@ const (
 	quickShared = 5 * time.Microsecond
 	// unknownCost keeps a method's first few calls off the reader's goroutine.
 	unknownCost = 2 * quickAlone
+	// maxCost lets trust come back within some tens of quick runs.
+	maxCost = 10 * quickAlone
 )
 
 var epoch = time.Now()
@@ -38,6 +40,19 @@ func guard(err *error, what string, finish func()) {
 		*err = &rpc.Error{Code: rpc.Internal, Message: fmt.Sprintf("%s called runtime.Goexit\n\n%s", what, debug.Stack()), FromHandler: true}
 	}
 	finish()
+}
+
+// runApart is run for a new goroutine. Its stack is grown while that is cheap,
+// and before the clock starts.
+func (in *incoming) runApart() {
+	growStack(0)
+	in.run()
+}
+
+//go:noinline
+func growStack(i int) byte {
+	var room [4 << 10]byte
+	return room[i]
 }
 
 // run runs the handler and sends the result.
@@ -92,8 +107,7 @@ func (in *incoming) finish(err error, took time.Duration) {
 	c := in.conn
 	payload := resultPayload(rpc.AsError(err), in.concerns.List())
 	c.mu.Lock()
-	// One slow run counts at once; trust comes back over some tens of quick ones.
-	in.route.cost = max(min(took, 10*quickAlone), in.route.cost*7/8)
+	in.route.cost += (min(took, maxCost) - in.route.cost) / 8
 	// This fails only if the call was abandoned, and then nobody wants the result.
 	if c.enqueue(in, &in.call, wire.KindResult, payload) == nil {
 		delete(c.incoming, in.id)

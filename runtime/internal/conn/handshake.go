@@ -142,7 +142,7 @@ func (c *Conn) start() {
 	}
 	c.callSlots, c.byteSlots = semaphore.NewWeighted(int64(maxCalls)), semaphore.NewWeighted(largeRequestBytes)
 
-	c.watchdog = time.AfterFunc(math.MaxInt64, c.watch)
+	c.watchdog = transport.NewAlarm(c.transport, c.watch)
 	c.reading = true
 	go c.readInBackground()
 }

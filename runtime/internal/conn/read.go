@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/pluginart/pluginart/internal/wire"
+	"github.com/pluginart/pluginart/runtime/internal/transport"
 )
 
 // watchPeriod is how often the watchdog looks. A connection goes unread for at
@@ -22,18 +23,20 @@ const watchPeriod = 2 * time.Millisecond
 // callers are about to come back for it. If the right then stays free, because
 // the handler was not quick or no caller came, the watchdog takes it.
 type reader struct {
-	frames  wire.Reader
-	reading bool
-	leader  *call // whose goroutine is reading, if not the background one
-	heir    *call // the follower that was woken to lead
-	first   *call // the followers, oldest first
-	last    *call
-	inline  int // handlers running on a goroutine that will come back to read
+	frames     wire.Reader
+	reading    bool
+	leader     *call // whose goroutine is reading, if not the background one
+	heir       *call // the follower that was woken to lead
+	first      *call // the followers, oldest first
+	last       *call
+	inline     int // handlers running on a goroutine that will come back to read
+	lastInline *route
 	// answered is set when the reader has woken a caller with the end of its call.
 	answered bool
+	begun    bool // the last frame was not the end of its message
 	woke     bool // the reader has made some goroutine runnable since it last waited
 
-	watchdog        *time.Timer
+	watchdog        transport.Alarm
 	watching        int // quiet periods left before the watchdog sleeps
 	vacancies, seen uint64
 }
@@ -166,7 +169,8 @@ func (c *Conn) readInBackground() {
 		if c.isHost && c.answered && c.interruptible != nil {
 			break
 		}
-		c.fill(context.Background(), !c.isHost || len(c.outgoing) > 0)
+		// A handler that is at work has better use for a core than a spin does.
+		c.fill(context.Background(), len(c.outgoing) > 0 || !c.isHost && c.handlers == 0)
 	}
 	c.vacate()
 	c.unlock()
@@ -178,6 +182,7 @@ func (c *Conn) runInline(in *incoming) {
 	in.holdReply = c.poller == nil && c.frames.Buffered()
 	in.inline = true
 	c.inline++
+	c.lastInline = in.route
 	c.vacate()
 	c.mu.Unlock()
 	in.run()
@@ -186,11 +191,11 @@ func (c *Conn) runInline(in *incoming) {
 
 // fill reads more bytes, without the mutex.
 func (c *Conn) fill(ctx context.Context, expectMore bool) {
-	yield := c.woke || len(c.outgoing) > 1
+	yield, begun := c.woke, c.begun || c.frames.Buffered()
 	c.woke, c.answered = false, false
 	c.unlock()
 	var stop func() bool
-	if (c.poller == nil || !expectMore || !c.poller.Poll(yield)) && ctx.Done() != nil {
+	if (c.poller == nil || !expectMore && !begun || !c.poller.Poll(yield, begun)) && ctx.Done() != nil {
 		stop = context.AfterFunc(ctx, c.interrupt)
 	}
 	err := c.frames.Fill(c.transport)
@@ -224,7 +229,7 @@ func (c *Conn) vacate() {
 	}
 	if c.watching == 0 {
 		c.seen = c.vacancies
-		c.watchdog.Reset(watchPeriod)
+		c.watchdog.Set(watchPeriod)
 	}
 	c.watching = 3
 }
@@ -238,11 +243,14 @@ func (c *Conn) watch() {
 		c.watching = 0
 	}
 	if c.watching > 0 {
-		c.watchdog.Reset(watchPeriod)
+		c.watchdog.Set(watchPeriod)
 	}
-	c.reading = c.reading || rescue
-	c.unlock()
 	if rescue {
-		c.readInBackground()
+		if c.inline > 0 {
+			c.lastInline.cost = maxCost // Further calls of a method that blocks must not each wait for this.
+		}
+		c.reading = true
+		go c.readInBackground()
 	}
+	c.unlock()
 }

@@ -13,8 +13,13 @@ import (
 	"github.com/pluginart/pluginart/internal/wire"
 )
 
-// writerNap bounds a writer's sleep, since the peer may never wake it.
-const writerNap = 100 * time.Millisecond
+const (
+	// writerNap bounds a writer's sleep, since the peer may never wake it.
+	writerNap = 100 * time.Millisecond
+	// maxTrySpins bounds how long TryWrite spins for room, which is cheaper than
+	// leaving the rest to another goroutine.
+	maxTrySpins = 3
+)
 
 // ring is this side's view of one direction. The peer can write anything to the
 // shared words, so our own position is kept here and theirs is checked.
@@ -46,13 +51,14 @@ type rings struct {
 	closed  atomic.Bool
 	in, out ring
 
-	bell     [64]byte
-	readErr  error  // from the socket; returned once the ring is empty
-	peerRead uint32 // as last seen: looking costs a cache miss
+	midMessage spinner
+	bell       [64]byte
+	readErr    error  // from the socket; returned once the ring is empty
+	peerRead   uint32 // as last seen: looking costs a cache miss
 }
 
 func newRings(memory []byte, socket direct, isHost bool) *rings {
-	r := &rings{memory: memory, socket: socket}
+	r := &rings{memory: memory, socket: socket, midMessage: newSpinner()}
 	out := 1
 	if isHost {
 		out = 0
@@ -69,11 +75,15 @@ var (
 
 func (r *rings) SetReadDeadline(t time.Time) error { return r.socket.SetReadDeadline(t) }
 
-func (r *rings) Poll(yield bool) bool {
+func (r *rings) Poll(yield, begun bool) bool {
 	in := &r.in
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	return !r.closed.Load() && in.spin.until(in.written, in.pos, yield)
+	spin := &in.spin
+	if begun {
+		spin = &r.midMessage
+	}
+	return !r.closed.Load() && spin.until(in.written, in.pos, yield)
 }
 
 func (r *rings) Read(p []byte) (int, error) {
@@ -117,10 +127,16 @@ func (r *ring) wakeWriter() {
 	}
 }
 
-func (r *rings) TryWrite(p []byte) (int, error) {
-	r.out.mu.Lock()
-	defer r.out.mu.Unlock()
-	return r.copyIn(p)
+func (r *rings) TryWrite(p []byte) (total int, err error) {
+	out := &r.out
+	out.mu.Lock()
+	defer out.mu.Unlock()
+	for spins := 0; ; spins++ {
+		n, err := r.copyIn(p[total:])
+		if total += n; total == len(p) || err != nil || spins == maxTrySpins || !out.spin.until(out.read, r.peerRead, false) {
+			return total, err
+		}
+	}
 }
 
 func (r *rings) Write(p []byte) (total int, err error) {

@@ -6,8 +6,10 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/pluginart/pluginart/internal/wire"
 )
@@ -80,18 +82,62 @@ func TestCloseFreesAWriterThatWaitsForRoom(t *testing.T) {
 	}
 }
 
-func TestSpinningBacksOffWhenItDoesNotPay(t *testing.T) {
-	host, _ := ringPair(t)
-	host.in.spin.slots = 1
-	spins := 0
-	for range 5000 {
-		if host.in.spin.skip == 0 {
-			spins++
+func TestSpinningThatDoesNotPayWastesAHundredthOfTheTime(t *testing.T) {
+	for name, waste := range map[string]func(wait int) time.Duration{
+		"never pays":           func(int) time.Duration { return spinLimit },
+		"often loses the core": func(wait int) time.Duration { return time.Duration(wait%10/9) * maxDebt },
+	} {
+		var s spinner
+		var now, wasted time.Duration
+		for wait := range 100_000 {
+			if now += 50 * time.Microsecond; now >= s.restUntil {
+				now, wasted = now+waste(wait), wasted+waste(wait)
+				s.account(now, waste(wait))
+			}
 		}
-		host.Poll(false)
+		if share := float64(wasted) / float64(now); share > 0.015 || share == 0 {
+			t.Errorf("%s: %.1f%% of the time went to spins in vain", name, 100*share)
+		}
 	}
-	if spins > 30 {
-		t.Errorf("spun in %d of 5000 waits that got nothing", spins)
+}
+
+func TestSpinningThatPaysOutlastsAPause(t *testing.T) {
+	var s spinner
+	for range 100 {
+		s.account(0, time.Microsecond)
+	}
+	if s.account(0, time.Second); s.restUntil != 0 {
+		t.Errorf("one pause stopped the spinning for %v", s.restUntil)
+	}
+}
+
+func TestRestingSpinnerDoesNotSpin(t *testing.T) {
+	s := spinner{slots: 1}
+	var word atomic.Uint32
+	if s.until(&word, 0, false) || s.restUntil == 0 {
+		t.Fatalf("a spin in vain left %+v", s)
+	}
+	s.restUntil += time.Hour
+	before := s
+	if s.until(&word, 0, false) || s != before || !s.until(&word, 1, false) {
+		t.Errorf("%+v became %+v", before, s)
+	}
+}
+
+func TestAlarmRingsOnceForEachSet(t *testing.T) {
+	host, _ := ringPair(t)
+	for _, transport := range []Transport{host, pipes{}} {
+		rings := make(chan struct{}, 3)
+		alarm := NewAlarm(transport, func() { rings <- struct{}{} })
+		for range 2 {
+			alarm.Set(time.Millisecond)
+			<-rings
+		}
+		alarm.Set(time.Hour)
+		alarm.Close()
+		if len(rings) > 0 {
+			t.Errorf("%T rang too often", alarm)
+		}
 	}
 }
 

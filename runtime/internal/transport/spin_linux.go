@@ -4,16 +4,26 @@ import (
 	"runtime"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 const (
 	// spinLimit is a little more than it takes to wake a sleeping peer, so
 	// that two sides that both slept find each other again.
 	spinLimit = 100 * time.Microsecond
-	// yieldAfter is when a spin starts to let this process's other goroutines run.
-	yieldAfter = 20 * time.Microsecond
-	// maxPenalty is the most waits that go by between two tries at spinning.
-	maxPenalty = 512
+	// shareAfter is when a spin starts to offer its core to other threads. The
+	// kernel often puts the peer on the same one, and moves it only if both want to run.
+	shareAfter = 5 * time.Microsecond
+
+	// A spin that succeeds earns about what a sleep would have cost, and one that
+	// fails pays what it wasted. Savings carry a busy pair through a collection.
+	sleepCost  = 25 * time.Microsecond
+	maxSavings = 2 * time.Millisecond
+	// A debt is worked off by not spinning for restFactor times as long, which
+	// holds the waste to about a hundredth of a core.
+	restFactor = 100
+	maxDebt    = time.Millisecond
 )
 
 var (
@@ -22,48 +32,58 @@ var (
 	epoch    = time.Now()
 )
 
-// spinner waits for a word to change without sleeping, while that pays. Each
-// spin in vain doubles the number of waits that go straight to sleep.
+// spinner waits for a word to change without sleeping, while that pays.
 type spinner struct {
-	slots         int32
-	skip, penalty int
+	slots     int32
+	savings   time.Duration
+	restUntil time.Duration // since epoch
 }
 
 func newSpinner() spinner {
 	return spinner{slots: int32(min(runtime.GOMAXPROCS(0), runtime.NumCPU()) / 2)}
 }
 
-// until reports whether word has left old.
+// until reports whether word has left old. With yield, this process's ready goroutines run first.
 func (s *spinner) until(word *atomic.Uint32, old uint32, yield bool) bool {
+	if yield && word.Load() == old {
+		runtime.Gosched()
+	}
 	if word.Load() != old {
 		return true
 	}
-	if s.skip > 0 {
-		s.skip--
+	start := time.Since(epoch)
+	if start < s.restUntil {
 		return false
 	}
 	defer spinning.Add(-1)
 	if spinning.Add(1) > s.slots {
 		return false
 	}
-	if spin(word, old, yield) {
-		s.penalty = s.penalty * 7 / 8
-		return true
-	}
-	s.skip, s.penalty = s.penalty, min(2*s.penalty+1, maxPenalty)
-	return false
+	changed, spent := spin(word, old, start)
+	s.account(start+spent, spent)
+	return changed
 }
 
-func spin(word *atomic.Uint32, old uint32, yield bool) bool {
-	for start, spent := time.Since(epoch), time.Duration(0); spent < spinLimit; spent = time.Since(epoch) - start {
-		if yield || spent > yieldAfter {
-			runtime.Gosched()
-		}
+func (s *spinner) account(now, spent time.Duration) {
+	if spent < spinLimit {
+		s.savings = min(s.savings+sleepCost, maxSavings)
+	} else if s.savings -= min(spent, maxDebt); s.savings < 0 {
+		s.savings, s.restUntil = 0, now-s.savings*restFactor
+	}
+}
+
+func spin(word *atomic.Uint32, old uint32, start time.Duration) (changed bool, spent time.Duration) {
+	for {
 		for range 256 {
 			if word.Load() != old {
-				return true
+				return true, spent
 			}
 		}
+		if spent > shareAfter {
+			_, _ = unix.RawSyscallNoError(unix.SYS_SCHED_YIELD, 0, 0, 0)
+		}
+		if spent = time.Since(epoch) - start; spent >= spinLimit {
+			return word.Load() != old, spent
+		}
 	}
-	return false
 }

@@ -29,8 +29,9 @@ type TryWriter interface {
 // Poller is a Transport that can see bytes arrive without a system call.
 type Poller interface {
 	// Poll spins briefly, if that has been paying, and reports whether Read
-	// has bytes. With yield it lets other goroutines run meanwhile.
-	Poll(yield bool) bool
+	// has bytes. With yield it lets other goroutines run first. Begun says that
+	// the peer is in mid-message, where spinning may pay though it does not otherwise.
+	Poll(yield, begun bool) bool
 }
 
 // Socket is the part of a net.Conn that a transport needs.

@@ -1,0 +1,5 @@
+//go:build !linux
+
+package transport
+
+func newKernelAlarm(func()) Alarm { return nil }
