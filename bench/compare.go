@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -11,7 +12,13 @@ import (
 )
 
 // turn is what one system did in one round. Times are in nanoseconds, and all but rate per call.
-type turn struct{ median, p99, rate, cpu, allocs float64 }
+type turn struct {
+	median, p99, rate, cpu, allocs float64
+	others                         float64 // the cores that other processes used meanwhile
+}
+
+// maxOthers is how much of a core other processes may use before a turn is repeated.
+const maxOthers = 0.2
 
 // compare gives the systems turns, round after round, so that a change in the machine's mood touches all alike.
 func (b *bench) compare(c callCase) error {
@@ -43,6 +50,9 @@ func (b *bench) compare(c callCase) error {
 	for range b.rounds {
 		for i, p := range pairs {
 			t, err := c.measure(p, callers, b.round)
+			for try := 0; err == nil && !c.busy && t.others > maxOthers && try < b.retries; try++ {
+				t, err = c.measure(p, callers, b.round)
+			}
 			if err != nil {
 				return fmt.Errorf("%s: %w", systems[i].name, err)
 			}
@@ -65,8 +75,9 @@ func (c callCase) measure(p *pair, callers []*caller, d time.Duration) (turn, er
 	pids := append([]int{os.Getpid()}, p.pids...)
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
-	cpuBefore, err := cpuTime(pids...)
-	if err != nil {
+	cpuBefore, err1 := cpuTime(pids...)
+	machineBefore, err2 := machineTime()
+	if err := errors.Join(err1, err2); err != nil {
 		return turn{}, err
 	}
 	start := time.Now()
@@ -74,7 +85,8 @@ func (c callCase) measure(p *pair, callers []*caller, d time.Duration) (turn, er
 		return turn{}, err
 	}
 	elapsed := time.Since(start)
-	cpuAfter, err := cpuTime(pids...)
+	cpuAfter, err1 := cpuTime(pids...)
+	machineAfter, err2 := machineTime()
 	runtime.ReadMemStats(&after)
 
 	var samples []time.Duration
@@ -93,7 +105,8 @@ func (c callCase) measure(p *pair, callers []*caller, d time.Duration) (turn, er
 		rate:   calls / elapsed.Seconds(),
 		cpu:    float64(cpuAfter-cpuBefore) / calls,
 		allocs: float64(after.Mallocs-before.Mallocs) / calls,
-	}, err
+		others: float64(machineAfter-machineBefore-(cpuAfter-cpuBefore)) / float64(elapsed),
+	}, errors.Join(err1, err2)
 }
 
 func (b *bench) report(c callCase, systems []system, turns [][]turn) error {
@@ -113,6 +126,9 @@ func (b *bench) report(c callCase, systems []system, turns [][]turn) error {
 			allocs: of(func(t turn) float64 { return t.allocs }),
 		}
 		base = cmp.Or(base, m)
+		if !c.busy && of(func(t turn) float64 { return t.others }) > maxOthers {
+			s.name += " (disturbed)"
+		}
 		t.row(s.name, duration(m.median), duration(m.p99), number(m.rate), duration(m.cpu),
 			fmt.Sprintf("%.0f", m.allocs), number(base.median/m.median), number(m.rate/base.rate))
 	}

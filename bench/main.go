@@ -17,10 +17,10 @@ import (
 
 // settings say what to measure, and for how long.
 type settings struct {
-	cases, systems *regexp.Regexp
-	rounds         int
-	round          time.Duration
-	plugins        int // in the largest host
+	cases, systems  *regexp.Regexp
+	rounds, retries int
+	round           time.Duration
+	plugins         int // in the largest host
 }
 
 func main() {
@@ -29,6 +29,7 @@ func main() {
 	systems := flag.String("system", "", "run only the systems whose names match this `regexp`")
 	profile := flag.String("cpuprofile", "", "write the host's CPU profile to this `file`")
 	flag.IntVar(&s.rounds, "rounds", 9, "how many turns each system gets in each case")
+	flag.IntVar(&s.retries, "retries", 5, "how often to repeat a turn that other processes disturbed")
 	flag.DurationVar(&s.round, "round", 300*time.Millisecond, "how long a turn lasts")
 	flag.IntVar(&s.plugins, "plugins", 200, "how many plugins the largest host has")
 	flag.Parse()

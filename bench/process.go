@@ -58,3 +58,15 @@ func withChildren(pid int) ([]int, error) {
 	}
 	return pids, err
 }
+
+// machineTime returns how long all processes together have run, or a hypervisor has
+// kept them from it, to about 10 ms.
+func machineTime() (time.Duration, error) {
+	stat, err := os.ReadFile("/proc/stat")
+	if err != nil {
+		return 0, err
+	}
+	var user, nice, system, steal, other time.Duration
+	_, err = fmt.Sscanf(string(stat), "cpu %d %d %d %d %d %d %d %d", &user, &nice, &system, &other, &other, &other, &other, &steal)
+	return (user + nice + system + steal) * 10 * time.Millisecond, err
+}
