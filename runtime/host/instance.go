@@ -136,7 +136,7 @@ func (in *instance) onGoodbye(string) {
 // pinned returns a connection to this process alone.
 func (in *instance) pinned() rpc.Conn {
 	p := in.pool.plugin
-	entry := rpc.Intercept(rpc.ConnFunc(in.invokePinned), p.host.interceptors...)
+	entry := rpc.Intercept(rpc.ConnFunc(in.invokePinned), p.host.clientInterceptors...)
 	return rpc.ConnFunc(func(ctx context.Context, call *rpc.Call) error {
 		call.Plugin = p.name
 		return p.named(entry.Invoke(ctx, call))

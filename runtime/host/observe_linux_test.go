@@ -84,7 +84,7 @@ func trail(name string) rpc.Interceptor {
 func TestInterceptorsOfBothSidesRunInOrderAndMayRefuse(t *testing.T) {
 	overEach(t, func(t *testing.T, r *rig) {
 		r.back = func(ctx context.Context, _ *msg) (*msg, error) { return &msg{Text: rpc.Metadata(ctx)["trail"]}, nil }
-		r.quirks("intercept").start(host.WithInterceptors(trail("host")), host.WithServiceInterceptors(trail("service")))
+		r.quirks("intercept").start(host.WithClientInterceptors(trail("host")), host.WithServiceInterceptors(trail("service")))
 		equal(t, "trail", r.do("back").Text, " host outer inner client service")
 		for _, name := range []string{"host", "inner", "client", "service"} {
 			_, err := r.client.Up(rpc.WithMetadata(r.ctx, "refuse", name), items(&msg{Text: "back"}))

@@ -18,7 +18,7 @@ type options struct {
 	local               []*rpc.Service
 	served              []served
 	fallback            rpc.Conn
-	interceptors        []rpc.Interceptor
+	clientInterceptors  []rpc.Interceptor
 	serviceInterceptors []rpc.Interceptor
 	listeners           []func(Event)
 	required            map[string][]*rpc.ServiceInfo
@@ -80,10 +80,10 @@ func WithFallback(conn rpc.Conn) Option {
 	return func(o *options) { o.fallback = conn }
 }
 
-// WithInterceptors runs interceptors around every call to a plugin, whether the
-// host or another plugin makes it. They run once, outside the cache and retries.
-func WithInterceptors(interceptors ...rpc.Interceptor) Option {
-	return func(o *options) { o.interceptors = append(o.interceptors, interceptors...) }
+// WithClientInterceptors runs interceptors around every call to a plugin, whether
+// the host or another plugin makes it. They run once, outside the cache and retries.
+func WithClientInterceptors(interceptors ...rpc.Interceptor) Option {
+	return func(o *options) { o.clientInterceptors = append(o.clientInterceptors, interceptors...) }
 }
 
 // WithServiceInterceptors runs interceptors around every call to the host's services.

@@ -30,7 +30,7 @@ type Plugin struct {
 
 func (h *Host) newPlugin(name string) *Plugin {
 	p := &Plugin{host: h, name: name, log: output.NewLog(h.logger, name)}
-	p.entry = rpc.Intercept(rpc.ConnFunc(p.route), h.interceptors...)
+	p.entry = rpc.Intercept(rpc.ConnFunc(p.route), h.clientInterceptors...)
 	p.used.Store(new([]*rpc.ServiceInfo))
 	return p
 }

@@ -71,7 +71,7 @@ func TestInterceptorsSeeEachCallOnce(t *testing.T) {
 			}
 		}
 		r.peer("q")
-		r.start(host.WithInterceptors(note("out")), host.WithServiceInterceptors(note("in")))
+		r.start(host.WithClientInterceptors(note("out")), host.WithServiceInterceptors(note("in")))
 		r.do("peer-idem q all exit-once; back")
 		equal(t, "calls", strings.Join(seen, ", "), "out >p Do, out p>q Idem, in q> Do")
 	})

@@ -70,7 +70,7 @@ func runPlugin() {
 	}
 	options := plugin.Options{OnStart: hook("on-start"), OnStop: hook("on-stop")}
 	if quirk("intercept") {
-		options.Interceptors = []rpc.Interceptor{trail("outer"), trail("inner")}
+		options.ServiceInterceptors = []rpc.Interceptor{trail("outer"), trail("inner")}
 		options.ClientInterceptors = []rpc.Interceptor{trail("client")}
 	}
 	if quirk("one-at-a-time") {

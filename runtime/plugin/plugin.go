@@ -36,8 +36,8 @@ type Options struct {
 	// MaxConcurrency is how many calls run at once; others wait. Calls nested in
 	// another call do not count, so that call trees cannot deadlock. The default is 1024.
 	MaxConcurrency int
-	// Interceptors run around each call that is served, the first outermost.
-	Interceptors []rpc.Interceptor
+	// ServiceInterceptors run around each call that is served, the first outermost.
+	ServiceInterceptors []rpc.Interceptor
 	// ClientInterceptors run around each call made through [Host] or [Peer].
 	ClientInterceptors []rpc.Interceptor
 	// OnStart runs after the handshake and before any call. It may call the
@@ -86,7 +86,7 @@ func newSession(o Options, services []*rpc.Service) (*session, error) {
 	case o.MaxConcurrency < 0:
 		return nil, fmt.Errorf("MaxConcurrency is %d; it must not be negative", o.MaxConcurrency)
 	}
-	interceptors := o.Interceptors
+	interceptors := o.ServiceInterceptors
 	if o.MaxConcurrency > 0 {
 		interceptors = append([]rpc.Interceptor{limit(o.MaxConcurrency)}, interceptors...)
 	}

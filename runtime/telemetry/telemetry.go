@@ -2,8 +2,8 @@
 // interceptors, and only programs that import it link OpenTelemetry.
 //
 //	t := telemetry.Options{}
-//	host.Open(ctx, path, host.WithInterceptors(t.Client()), host.WithServiceInterceptors(t.Server()))
-//	plugin.Options{Interceptors: []rpc.Interceptor{t.Server()}, ClientInterceptors: []rpc.Interceptor{t.Client()}}
+//	host.Open(ctx, path, host.WithClientInterceptors(t.Client()), host.WithServiceInterceptors(t.Server()))
+//	plugin.Options{ServiceInterceptors: []rpc.Interceptor{t.Server()}, ClientInterceptors: []rpc.Interceptor{t.Client()}}
 package telemetry
 
 import (

@@ -40,7 +40,7 @@ func TestMain(m *testing.M) {
 	if path := os.Getenv("SPANS"); path != "" {
 		provider := sdktrace.NewTracerProvider(sdktrace.WithBatcher(spanFile{path, name}))
 		t := telemetry.Options{TracerProvider: provider}
-		options = plugin.Options{Interceptors: []rpc.Interceptor{t.Server()}, ClientInterceptors: []rpc.Interceptor{t.Client()}, OnStop: provider.Shutdown}
+		options = plugin.Options{ServiceInterceptors: []rpc.Interceptor{t.Server()}, ClientInterceptors: []rpc.Interceptor{t.Client()}, OnStop: provider.Shutdown}
 	}
 	options.Main(testapi.NewTestService(relay{}))
 }
@@ -144,7 +144,7 @@ func start(t *testing.T) *rig {
 	}
 	r.traces = sdktrace.NewTracerProvider(sdktrace.WithSyncer(spanFile{r.spans, "host"}))
 	o := telemetry.Options{TracerProvider: r.traces, MeterProvider: sdkmetric.NewMeterProvider(sdkmetric.WithReader(r.metrics))}
-	r.host, err = host.New(ctx, specs, host.WithServices(testapi.NewBackService(back{rig: r})), host.WithInterceptors(o.Client()), host.WithServiceInterceptors(o.Server()))
+	r.host, err = host.New(ctx, specs, host.WithServices(testapi.NewBackService(back{rig: r})), host.WithClientInterceptors(o.Client()), host.WithServiceInterceptors(o.Server()))
 	r.must(err)
 	t.Cleanup(func() { r.must(r.host.Close()) })
 	r.client = testapi.NewTestClient(r.host.Plugin("p"))

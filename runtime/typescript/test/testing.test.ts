@@ -19,7 +19,7 @@ test("a plugin in this process streams from its host, inside its interceptors", 
   const seen: string[] = [];
   const note = (name: string): Interceptor => (ctx, call, next) => (seen.push(`${name} ${call.method.service.name}`), next.invoke(ctx, call));
   const back = api.newBackService({ do: (request) => request, down: () => [{ n: 1n }, { n: 2n }] });
-  const options = { host: [back], interceptors: [note("outer"), note("inner")], clientInterceptors: [note("client")], maxMessageBytes: 100 };
+  const options = { host: [back], serviceInterceptors: [note("outer"), note("inner")], clientInterceptors: [note("client")], maxMessageBytes: 100 };
   await using plugin = await start(options, api.newTestService(new Relay()));
   const client = new api.TestClient(plugin);
   assert.deepEqual((await all(client.down({}))).map((item) => item.n), [1n, 2n]);

@@ -20,7 +20,7 @@ export interface HostOptions {
   /** By plugin, the services that it must serve under an acceptable contract for `open` to succeed. */
   readonly require?: Readonly<Record<string, readonly ServiceInfo[]>> | undefined;
   /** Run around each call that this program makes, the first outermost. */
-  readonly interceptors?: readonly Interceptor[] | undefined;
+  readonly clientInterceptors?: readonly Interceptor[] | undefined;
   /** Run around each call to `services`. */
   readonly serviceInterceptors?: readonly Interceptor[] | undefined;
   /** Takes the plugins' output and the host's own records. By default all but DEBUG go to standard error. */
@@ -42,11 +42,11 @@ export class Host implements AsyncDisposable {
   #closing: Promise<void> | undefined;
 
   private constructor(child: Child, options: HostOptions) {
-    const { services = [], interceptors = [], serviceInterceptors } = options;
+    const { services = [], clientInterceptors = [], serviceInterceptors } = options;
     this.#child = child;
     this.#options = options;
     this.#connection = new Connection(child.transport, { side: "host", services, interceptors: serviceInterceptors, maxMessageBytes });
-    this.#outbound = intercept(this.#connection, ...interceptors);
+    this.#outbound = intercept(this.#connection, ...clientInterceptors);
   }
 
   /** Starts the plugins that are not lazy, and resolves when they are ready. Without a path it uses the nearest pluginart.toml. */

@@ -20,7 +20,7 @@ export interface PluginOptions {
   /** How long synchronous code may block the process before the host is left to kill it as frozen. The default is 5 minutes. */
   readonly maxBlockMs?: number | undefined;
   /** Run around each call that is served, the first outermost. */
-  readonly interceptors?: readonly Interceptor[] | undefined;
+  readonly serviceInterceptors?: readonly Interceptor[] | undefined;
   /** Run around each call made through {@link host} or {@link peer}. */
   readonly clientInterceptors?: readonly Interceptor[] | undefined;
   /** Runs before any call, and may call the host. If it throws, the start fails. */
@@ -72,7 +72,7 @@ export class Session {
       side: "plugin",
       services,
       token,
-      interceptors: options.interceptors,
+      interceptors: options.serviceInterceptors,
       gate: new Gate(options.maxConcurrency ?? 1024),
       onStart: async (ctx) => {
         await options.onStart?.(ctx);
