@@ -17,10 +17,10 @@ GO_TOOLS := .tools/golangci-lint-$(GOLANGCI_LINT_VERSION).stamp
 PYTHON_TOOLS := .tools/python-$(firstword $(shell echo $(PYTHON_PACKAGES) | cksum)).stamp
 NODE_TOOLS := .tools/node.stamp
 
-.PHONY: help demo tools test test-go lint lint-go vet generate soak bench fuzz
+.PHONY: help demo tools test test-go lint lint-go vet vet-all generate soak fuzz
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-10s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-16s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 demo: ## Build the example plugins and run their host; needs only Go
 	cd examples/audit && go run ../../cmd/pluginart build && go run ./host ../..
@@ -35,7 +35,11 @@ lint: lint-go ## Run the linters of every language
 lint-go: $(GO_TOOLS)
 	"$(BIN)/golangci-lint" run
 
-vet: ## Vet the Go code for Linux, macOS and Windows on amd64 and arm64
+vet: ## Vet the Go code, and check its types for the other platforms
+	go vet ./...
+	go test ./internal/release -count=1 -run '^TestEveryPlatformTypeChecks$$'
+
+vet-all: ## Vet it for Linux, macOS and Windows on amd64 and arm64; this takes minutes
 	@set -e; for p in $(PLATFORMS); do echo "go vet for $$p"; GOOS=$${p%/*} GOARCH=$${p#*/} go vet ./...; done
 
 generate: ## Generate the committed code again
@@ -43,9 +47,6 @@ generate: ## Generate the committed code again
 
 soak: ## Make a million calls while plugins are killed, frozen and reloaded
 	go test ./runtime/host -run '^TestSoak$$' -v -timeout 30m -soak.full
-
-bench: ## Compare speed with go-plugin and gRPC
-	cd bench && go test -run '^$$' -bench . -benchmem ./...
 
 fuzz: ## Run each fuzzer for FUZZTIME (default 10s)
 	@set -e; list=$$(go test -list '^Fuzz' ./...); \

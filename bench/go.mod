@@ -7,8 +7,8 @@ require (
 	github.com/hashicorp/go-hclog v1.6.3
 	github.com/hashicorp/go-plugin v1.8.0
 	github.com/pluginart/pluginart v0.0.0
-	golang.org/x/sys v0.51.0
-	google.golang.org/grpc v1.86.0
+	golang.org/x/sys v0.50.0
+	google.golang.org/grpc v1.85.0
 	google.golang.org/protobuf v1.36.12
 	storj.io/drpc v1.1.0
 )
