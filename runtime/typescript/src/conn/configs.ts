@@ -28,9 +28,8 @@ export class Configs {
     const key = `${token}/${service.info.name}`;
     const config = new Config(call.request ?? noBytes);
     const known = this.#entries.get(key);
-    // Only the default's token can come to stand for other bytes, and only if they are accepted.
-    const renews = known && (token !== 0n || known.config.key === config.key);
-    const entry = renews ? known : { key, service, config, lifetimeMs, prepared: false, users: 0, stopTimer: undefined };
+    if (known && known.config.key !== config.key) throw refusal(Code.InvalidArgument, `token ${token} already stands for another configuration`);
+    const entry = known ?? { key, service, config, lifetimeMs, prepared: false, users: 0, stopTimer: undefined };
     if (!known) this.#add(entry);
     entry.lifetimeMs = token === 0n ? 0 : lifetimeMs;
     await this.#using(entry, async () => {

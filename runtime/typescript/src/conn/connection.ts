@@ -209,8 +209,9 @@ export class Connection implements Conn, Link {
 
   #abort(reason: string): void {
     if (this.error) return;
-    if (!this.#halves && this.#options.side === "plugin") this.writer.raw(Buffer.concat([magic, Buffer.of(version)]));
-    this.writer.frame(Kind.Abort, 0, 0, Buffer.from(cutText(reason)));
+    // A host takes nothing but a HELLO for the first frame.
+    if (!this.#halves && this.#options.side === "plugin") this.#greet(encodeRefusal(new RpcError(Code.FailedPrecondition, cutText(reason))));
+    else this.writer.frame(Kind.Abort, 0, 0, Buffer.from(cutText(reason)));
     this.broken = true;
     this.#end(new RpcError(Code.Unavailable, `protocol error: ${reason}`));
   }
