@@ -187,7 +187,6 @@ func (s *session) write(parts ...[]byte) {
 		_, _ = s.to.Write(bytes.Join(parts, nil))
 	}()
 	require(s.waitFor(s.timeout, written, nil), "waited %v for the plugin to read", s.timeout)
-	s.answerNotices()
 }
 
 // waitFor takes frames in until the channel closes or the condition holds,
