@@ -25,6 +25,7 @@ success, 1 for a failure or a finding, and 2 for wrong usage.`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
+	root.Flags().Bool("version", false, "print the version") // Cobra would add -v, which elsewhere is --verbose.
 	root.SetVersionTemplate("pluginart {{.Version}}\n")
 	addGroup(root, "Projects",
 		newCommand(),

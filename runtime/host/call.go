@@ -7,6 +7,7 @@ import (
 
 	"github.com/pluginart/pluginart/runtime/host/internal/chain"
 	"github.com/pluginart/pluginart/runtime/host/internal/contract"
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
@@ -36,7 +37,7 @@ func (p *Plugin) route(ctx context.Context, call *rpc.Call) error {
 			return err
 		}
 	}
-	if traits.Cached && in.serving.Load() {
+	if traits.Cached && in.current() {
 		in.release()
 		return p.host.cache.Invoke(ctx, call, rpc.ConnFunc(p.miss))
 	}
@@ -85,11 +86,11 @@ func (p *Plugin) deliver(ctx context.Context, call *rpc.Call, from *origin, in *
 		if err == nil {
 			return nil
 		}
-		if !history.allowAnother(err, in, traits) || !flow.revoke() {
+		if !history.allowAnother(err, in, traits, original.Config) || !flow.revoke() {
 			return history.verdict(err)
 		}
 		if ctx.Err() != nil { // Only that keeps the call from being repeated, so it is the outcome.
-			return history.verdict(refuse(rpc.CodeOf(ctx.Err()), "%w", ctx.Err()))
+			return history.verdict(refusal.Errorf(rpc.CodeOf(ctx.Err()), "%w", ctx.Err()))
 		}
 		*call = original
 		if in, traits, err = p.choose(ctx, call, from); err != nil {
@@ -104,7 +105,7 @@ type attempts struct {
 	reached *rpc.Error // the latest failure after which a handler may have run
 }
 
-func (a *attempts) allowAnother(err error, in *instance, traits contract.Traits) bool {
+func (a *attempts) allowAnother(err error, in *instance, traits contract.Traits, config rpc.Config) bool {
 	e := rpc.AsError(err)
 	if e.Code != rpc.Unavailable || e.FromHandler {
 		return false
@@ -112,8 +113,9 @@ func (a *attempts) allowAnother(err error, in *instance, traits contract.Traits)
 	if !e.NotStarted {
 		a.reached = e
 	}
-	// A process that is leaving turns calls away through no fault of theirs.
-	if !e.NotStarted || in.serving.Load() {
+	// A process that is leaving turns calls away through no fault of theirs. One that
+	// is lost before a call starts may have died of that call's configuration.
+	if !e.NotStarted || in.serving.Load() || !config.IsZero() && in.lost() && !closed(in.goodbye) {
 		a.failed++
 	}
 	return (e.NotStarted || traits.Idempotent && (in.lost() || in.pool.remote())) && a.failed < maxAttempts

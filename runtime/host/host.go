@@ -23,6 +23,7 @@ import (
 	"github.com/pluginart/pluginart/runtime/host/internal/memo"
 	"github.com/pluginart/pluginart/runtime/host/internal/queue"
 	"github.com/pluginart/pluginart/runtime/host/internal/registry"
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
@@ -120,7 +121,7 @@ func (h *Host) Lookup(name string) (*Plugin, error) {
 	for i, p := range r.list {
 		names[i] = p.name
 	}
-	return nil, refuse(rpc.NotFound, "there is no plugin %q%s", name, hint(name, names))
+	return nil, refusal.Errorf(rpc.NotFound, "there is no plugin %q%s", name, hint(name, names))
 }
 
 func hint(name string, names []string) string {
@@ -136,11 +137,4 @@ func hint(name string, names []string) string {
 // Plugins returns the plugins in the order they were listed.
 func (h *Host) Plugins() []*Plugin { return slices.Clone(h.roster.Load().list) }
 
-// refuse returns the error of a call that reached no handler.
-func refuse(code rpc.Code, format string, args ...any) *rpc.Error {
-	err := rpc.Errorf(code, format, args...)
-	err.NotStarted = true
-	return err
-}
-
-func errClosed() *rpc.Error { return refuse(rpc.Unavailable, "the host is closed") }
+func errClosed() *rpc.Error { return refusal.Errorf(rpc.Unavailable, "the host is closed") }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/pluginart/pluginart/runtime/host/internal/contract"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
@@ -66,7 +67,7 @@ func Caller(ctx context.Context) string {
 func (in *instance) serve(ctx context.Context, call *rpc.Call) error {
 	h, spec := in.pool.plugin.host, in.pool.spec
 	if call.Method.Service.Contract == nil {
-		return refuse(rpc.ContractMismatch, "plugin %s called %s without naming its contract", spec.Name, call.Method)
+		return refusal.Errorf(rpc.ContractMismatch, "plugin %s called %s without naming its contract", spec.Name, call.Method)
 	}
 	from := in.enter(ctx, call.Plugin != "")
 	defer from.leave()
@@ -74,7 +75,7 @@ func (in *instance) serve(ctx context.Context, call *rpc.Call) error {
 	case !from.toPeer:
 		return h.services.invoke(from, call, spec.compatible())
 	case !slices.Contains(spec.Calls, call.Plugin):
-		return refuse(rpc.PermissionDenied, "plugin %s may not call %q; add that name to its calls", spec.Name, call.Plugin)
+		return refusal.Errorf(rpc.PermissionDenied, "plugin %s may not call %q; add that name to its calls", spec.Name, call.Plugin)
 	}
 	if !call.Config.IsZero() { // The host's plugins share handlers and cached replies with it.
 		call.Config = rpc.NewConfig(call.Config.Bytes())
@@ -121,7 +122,7 @@ func (s *services) invoke(ctx context.Context, call *rpc.Call, compatible bool) 
 	case service == nil && s.fallback != nil:
 		return s.fallback.Invoke(ctx, call)
 	case service == nil:
-		return refuse(rpc.Unimplemented, "the host does not serve %s", call.Method.Service.Name)
+		return refusal.Errorf(rpc.Unimplemented, "the host does not serve %s", call.Method.Service.Name)
 	}
 	if _, err := s.offer.Check(call.Method, compatible); err != nil {
 		return err

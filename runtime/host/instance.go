@@ -9,6 +9,7 @@ import (
 	"github.com/pluginart/pluginart/runtime/host/internal/contract"
 	"github.com/pluginart/pluginart/runtime/host/internal/launch"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
@@ -119,11 +120,14 @@ func (in *instance) explain(ctx context.Context, err error) error {
 	return explained
 }
 
+// current is false for a process that calls reach only from its own work, as during a reload.
+func (in *instance) current() bool { return in.serving.Load() && in.pool.plugin.pool.Load() == in.pool }
+
 // lost reports whether the connection has ended.
 func (in *instance) lost() bool { return in.conn.Err() != nil }
 
 func (in *instance) errGone() error {
-	return refuse(rpc.Unavailable, "the process that this call belongs to has ended")
+	return refusal.Errorf(rpc.Unavailable, "the process that this call belongs to has ended")
 }
 
 func (in *instance) onGoodbye(string) {

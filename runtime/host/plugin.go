@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/pluginart/pluginart/runtime/host/internal/output"
+	"github.com/pluginart/pluginart/runtime/internal/tenant"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
@@ -58,6 +59,11 @@ func (p *Plugin) Services(ctx context.Context) ([]*rpc.ServiceInfo, error) {
 		return nil, p.named(err)
 	}
 	defer in.release()
+	if tenant.Relies(ctx) {
+		for _, service := range in.offer.Infos() {
+			in.pool.plugin.use(service)
+		}
+	}
 	return slices.Clone(in.offer.Infos()), nil
 }
 

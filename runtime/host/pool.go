@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/pluginart/pluginart/runtime/host/internal/launch"
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
@@ -180,7 +181,7 @@ func (pl *pool) awaitChange(ctx context.Context) error {
 	if ctx.Err() == nil {
 		return nil
 	}
-	err := refuse(rpc.CodeOf(ctx.Err()), "%w while waiting for the plugin to start", ctx.Err())
+	err := refusal.Errorf(rpc.CodeOf(ctx.Err()), "%w while waiting for the plugin to start", ctx.Err())
 	if s := pl.slots[0]; s.state == StateRestarting {
 		err.Message += "; it last failed with: " + s.err.Message
 	}

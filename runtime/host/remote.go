@@ -15,7 +15,6 @@ import (
 	"github.com/pluginart/pluginart/runtime/host/internal/launch"
 	"github.com/pluginart/pluginart/runtime/host/internal/remote"
 	"github.com/pluginart/pluginart/runtime/internal/secure"
-	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
 // Remote says where `pluginart serve` offers a plugin, under the name of its [Spec].
@@ -32,6 +31,8 @@ type Remote struct {
 
 // TLS names PEM files, which are read for each new connection.
 type TLS struct {
+	_ [0]func() // Not comparable, so that fields of any type can be added.
+
 	// CA holds the authorities to trust. The default is the system's.
 	CA        string
 	Cert, Key string
@@ -49,28 +50,15 @@ func WithResolver(resolver Resolver) Option {
 	return func(o *options) { o.resolver = resolver }
 }
 
-// Advertise is [Plugin.Services] for a server, whose clients check contracts
-// against the answer. From then on, a process that does not serve the same is refused.
-func (p *Plugin) Advertise(ctx context.Context) ([]*rpc.ServiceInfo, error) {
-	in, err := p.acquire(ctx, nil)
-	if err != nil {
-		return nil, p.named(err)
-	}
-	defer in.release()
-	for _, service := range in.offer.Infos() {
-		in.pool.plugin.use(service)
-	}
-	return slices.Clone(in.offer.Infos()), nil
-}
-
 func remoteOf(p *manifest.Plugin) *Remote {
 	if p.Type != manifest.TypeRemote {
 		return nil
 	}
-	return &Remote{
-		Addresses: p.Addresses, TLS: (*TLS)(p.TLS), Plaintext: p.Plaintext,
-		DialTimeout: p.DialTimeout, ResolveInterval: p.ResolveInterval,
+	r := &Remote{Addresses: p.Addresses, Plaintext: p.Plaintext, DialTimeout: p.DialTimeout, ResolveInterval: p.ResolveInterval}
+	if t := p.TLS; t != nil {
+		r.TLS = &TLS{CA: t.CA, Cert: t.Cert, Key: t.Key, ServerName: t.ServerName}
 	}
+	return r
 }
 
 // resolve returns a checked copy with the defaults filled in and paths that start from dir.
@@ -87,7 +75,7 @@ func (r Remote) resolve(dir string) (*Remote, error) {
 	case r.TLS != nil && (r.TLS.Cert == "") != (r.TLS.Key == ""):
 		return nil, errors.New("TLS.Cert and TLS.Key go together")
 	case r.TLS != nil:
-		r.TLS = &TLS{within(dir, r.TLS.CA), within(dir, r.TLS.Cert), within(dir, r.TLS.Key), r.TLS.ServerName}
+		r.TLS = &TLS{CA: within(dir, r.TLS.CA), Cert: within(dir, r.TLS.Cert), Key: within(dir, r.TLS.Key), ServerName: r.TLS.ServerName}
 	}
 	r.Addresses = slices.Clone(r.Addresses)
 	for i, address := range r.Addresses {

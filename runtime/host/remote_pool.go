@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
@@ -82,9 +83,9 @@ func (pl *pool) awaitReplica(ctx context.Context) error {
 		case len(*pl.ready.Load()) > 0 || pl.ctx.Err() != nil:
 			return nil
 		case ctx.Err() != nil:
-			return refuse(rpc.CodeOf(ctx.Err()), "%w while waiting for a replica: %s", ctx.Err(), pl.replicaFailures().Message)
+			return refusal.Errorf(rpc.CodeOf(ctx.Err()), "%w while waiting for a replica: %s", ctx.Err(), pl.replicaFailures().Message)
 		case limited.Err() != nil:
-			return refuse(rpc.Unavailable, "no replica was ready within startup_timeout (%s): %s", pl.spec.StartupTimeout, pl.replicaFailures().Message)
+			return refusal.Errorf(rpc.Unavailable, "no replica was ready within startup_timeout (%s): %s", pl.spec.StartupTimeout, pl.replicaFailures().Message)
 		case !slices.ContainsFunc(pl.slots, hopeful):
 			return pl.replicaFailures()
 		}
@@ -109,5 +110,5 @@ func (pl *pool) replicaFailures() *rpc.Error {
 	if more := len(texts) - shownReplicas; more > 0 {
 		texts = append(texts[:shownReplicas], fmt.Sprintf("and %d more", more))
 	}
-	return refuse(code, "%s", strings.Join(texts, "; "))
+	return refusal.Errorf(code, "%s", strings.Join(texts, "; "))
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/pluginart/pluginart/runtime/host/internal/launch"
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
@@ -31,6 +32,7 @@ type slot struct {
 	state     State
 	instance  *instance // from when it is ready until it has ended
 	launching bool
+	program   string     // of its latest process to become ready
 	err       *rpc.Error // the latest failure
 	tally     tally
 }
@@ -122,15 +124,20 @@ func (s *slot) runOnce(ctx context.Context) (uptime time.Duration, err error) {
 func (s *slot) publish(in *instance) (event Event) {
 	pl, p := s.pool, s.pool.plugin
 	pl.update(func() {
-		if pl.wasReady && (pl.lastProgram != in.link.Program || pl.remote()) { // A replica may run anything.
+		// Until its last process is replaced, an old program goes on adding replies.
+		changed := pl.wasReady && pl.lastProgram != in.link.Program || s.tally.started > 0 && s.program != in.link.Program
+		if changed || pl.wasReady && pl.remote() { // A replica may run anything.
 			p.host.cache.Drop(p.name)
+		}
+		if changed {
+			p.report(slog.LevelInfo, Event{Kind: EventReloaded})
 		}
 		p.mu.Lock()
 		p.runs++
 		in.run = p.runs
 		p.mu.Unlock()
 		in.serving.Store(!closed(in.goodbye))
-		pl.wasReady, pl.lastProgram = true, in.link.Program
+		pl.wasReady, pl.lastProgram, s.program = true, in.link.Program, in.link.Program
 		s.state, s.instance, s.launching = StateReady, in, false
 		s.tally.started++
 		event = Event{Kind: EventStarted, PID: in.pid(), Run: in.run}
@@ -193,7 +200,7 @@ func (s *slot) fail(err error, started bool, failures int) (again bool) {
 // asFailure returns what the calls that wait for a process are told of its failure.
 // A refused contract or configuration keeps its code.
 func asFailure(err error) *rpc.Error {
-	failure := refuse(rpc.Unavailable, "%w", err)
+	failure := refusal.Errorf(rpc.Unavailable, "%w", err)
 	if e, ok := errors.AsType[*rpc.Error](err); ok && launch.IsPermanent(err) {
 		failure.Code, failure.Message = e.Code, e.Message
 	}

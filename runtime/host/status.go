@@ -42,6 +42,8 @@ type Status struct {
 
 // InstanceStatus is one instance of a plugin at one moment.
 type InstanceStatus struct {
+	_ [0]func() // Not comparable, so that fields of any type can be added.
+
 	State    State
 	Address  string // of a remote plugin's replica, with its DNS record if it has one
 	PID      int    // 0 if it has no process of the host's
@@ -102,6 +104,8 @@ const (
 
 // Event is a step in a plugin's life.
 type Event struct {
+	_ [0]func() // Not comparable, so that fields of any type can be added.
+
 	Time   time.Time
 	Plugin string
 	Kind   EventKind

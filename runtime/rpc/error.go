@@ -55,6 +55,8 @@ func (c Code) String() string {
 // Error is the error of every failed call. A handler returns one, wrapped or
 // not, to choose the code that its caller sees.
 type Error struct {
+	_ [0]func() // Not comparable, so that fields of any type can be added.
+
 	Code    Code
 	Message string
 	// FromHandler is true if the handler returned the error or panicked, and

@@ -27,6 +27,8 @@ type Contract struct {
 
 // ServiceInfo names a service of a contract.
 type ServiceInfo struct {
+	_ [0]func() // Not comparable, so that fields of any type can be added.
+
 	// Name is dotted with its namespace, as in "greeter.Greeter".
 	Name     string
 	Contract *Contract
@@ -34,6 +36,8 @@ type ServiceInfo struct {
 
 // Method names a method of a service. It must not change once it is in use.
 type Method struct {
+	_ [0]func() // Not comparable, so that fields of any type can be added.
+
 	Service                      *ServiceInfo
 	Name                         string
 	ClientStreams, ServerStreams bool

@@ -14,8 +14,10 @@ import (
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/internal/secure"
+	"github.com/pluginart/pluginart/runtime/internal/tenant"
 	"github.com/pluginart/pluginart/runtime/internal/transport"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
@@ -127,11 +129,11 @@ func (c *client) answer(ctx context.Context, hello *wire.Hello) (opts conn.Optio
 		return opts, err
 	}
 	if c.offer = c.server.offers[hello.Plugin]; c.offer == nil {
-		return opts, refuse(rpc.NotFound, "the plugin %q is not served", hello.Plugin)
+		return opts, refusal.Errorf(rpc.NotFound, "the plugin %q is not served", hello.Plugin)
 	}
 	c.log, c.dismissed = c.log.With("plugin", hello.Plugin), c.offer.dismissed()
 	opts = conn.Options{Handler: c, AnnounceContracts: true, MaxMessageBytes: c.offer.maxMessageBytes}
-	opts.Services, err = c.plugin.Advertise(ctx)
+	opts.Services, err = c.plugin.Services(tenant.Relying(ctx))
 	return opts, err
 }
 

@@ -25,6 +25,8 @@ var ErrOptions = errors.New("cannot serve")
 
 // Options set up a [Server]. Each is a flag of `pluginart serve`; see docs/remote.md.
 type Options struct {
+	_ [0]func() // Not comparable, so that fields of any type can be added.
+
 	// Address is "HOST:PORT" or "unix:PATH".
 	Address string
 	// Cert, Key and ClientCA name PEM files, which are read for each new connection.

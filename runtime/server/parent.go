@@ -12,6 +12,7 @@ import (
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/internal/transport"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -88,11 +89,11 @@ func (p *private) Invoke(ctx context.Context, call *rpc.Call) error {
 	h := p.running()
 	switch {
 	case h == nil:
-		return refuse(rpc.FailedPrecondition, "the plugins have not started yet")
+		return refusal.Errorf(rpc.FailedPrecondition, "the plugins have not started yet")
 	case call.Plugin == "":
-		return refuse(rpc.InvalidArgument, "the call of %s names no plugin", call.Method)
+		return refusal.Errorf(rpc.InvalidArgument, "the call of %s names no plugin", call.Method)
 	case p.plugin == "" && call.Method.Service.Contract == nil:
-		return refuse(rpc.ContractMismatch, "the call of %s names no contract", call.Method)
+		return refusal.Errorf(rpc.ContractMismatch, "the call of %s names no contract", call.Method)
 	}
 	plugin, err := h.Lookup(call.Plugin)
 	if err != nil {
@@ -119,7 +120,7 @@ func (p *private) start(ctx context.Context) error {
 func (p *private) describe(ctx context.Context, plugin string) ([]*rpc.ServiceInfo, error) {
 	toClient := rpc.ConnFunc(func(ctx context.Context, call *rpc.Call) error {
 		if p.described.Load() == nil {
-			return refuse(rpc.Unavailable, "the host cannot be called until it has been told what the plugin serves")
+			return refusal.Errorf(rpc.Unavailable, "the host cannot be called until it has been told what the plugin serves")
 		}
 		return callbacks(p.session).Invoke(ctx, call)
 	})
@@ -150,7 +151,7 @@ func (p *private) openHost(ctx context.Context, opts ...host.Option) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.open.Err() != nil {
-		return refuse(rpc.Unavailable, "the server is stopping")
+		return refusal.Errorf(rpc.Unavailable, "the server is stopping")
 	}
 	if p.running() != nil {
 		return nil

@@ -11,6 +11,7 @@ import (
 
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/internal/tenant"
 	"github.com/pluginart/pluginart/runtime/internal/transport"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -54,7 +55,7 @@ func callbacks(owner *session) rpc.Conn {
 			s = owner
 		}
 		if s == nil {
-			return refuse(rpc.FailedPrecondition, "%s was called outside any call, and a server with many hosts has none to ask; use the handler's context", call.Method)
+			return refusal.Errorf(rpc.FailedPrecondition, "%s was called outside any call, and a server with many hosts has none to ask; use the handler's context", call.Method)
 		}
 		c, err := s.connection(ctx)
 		if err != nil {
@@ -72,13 +73,7 @@ func (s *session) connection(ctx context.Context) (*conn.Conn, error) {
 		return nil, ctx.Err()
 	}
 	if s.conn == nil {
-		return nil, refuse(rpc.Unavailable, "the host did not connect")
+		return nil, refusal.Errorf(rpc.Unavailable, "the host did not connect")
 	}
 	return s.conn, nil
-}
-
-func refuse(code rpc.Code, format string, args ...any) *rpc.Error {
-	err := rpc.Errorf(code, format, args...)
-	err.NotStarted = true
-	return err
 }

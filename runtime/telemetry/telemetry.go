@@ -41,6 +41,8 @@ var buckets = []float64{5e-6, 1e-5, 2.5e-5, 5e-5, 1e-4, 2.5e-4, 5e-4, .001, .002
 
 // Options say where telemetry goes. The zero value uses the global providers.
 type Options struct {
+	_ [0]func() // Not comparable, so that fields of any type can be added.
+
 	TracerProvider trace.TracerProvider
 	MeterProvider  metric.MeterProvider
 	// Propagator carries the trace in a call's metadata. The default is W3C Trace

@@ -10,7 +10,10 @@ import (
 // ID tells tenants apart. The zero ID is the host itself.
 type ID uint64
 
-type key struct{}
+type (
+	key        struct{}
+	relyingKey struct{}
+)
 
 var last atomic.Uint64
 
@@ -25,3 +28,10 @@ func Of(ctx context.Context) ID {
 	id, _ := ctx.Value(key{}).(ID)
 	return id
 }
+
+// Relying returns a context in which a plugin's services are listed for a client that
+// checks contracts against the list. A later process that does not serve them is refused.
+func Relying(ctx context.Context) context.Context { return context.WithValue(ctx, relyingKey{}, true) }
+
+// Relies reports whether ctx comes from [Relying].
+func Relies(ctx context.Context) bool { return ctx.Value(relyingKey{}) != nil }

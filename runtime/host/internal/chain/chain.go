@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
+	"github.com/pluginart/pluginart/runtime/internal/conn"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
@@ -67,11 +69,11 @@ func Enter(ctx context.Context, call *rpc.Call) (context.Context, error) {
 	for ancestor := l.parent; ancestor != nil; ancestor = ancestor.parent {
 		l.depth++
 		if l.repeats(ancestor) {
-			return ctx, refuse(rpc.Cycle, "the same request is already in the chain: %s", l.describe())
+			return ctx, refusal.Errorf(rpc.Cycle, "the same request is already in the chain: %s", l.describe())
 		}
 	}
 	if l.depth > MaxDepth {
-		return ctx, refuse(rpc.ResourceExhausted, "calls are nested more than %d deep: %s", MaxDepth, l.describe())
+		return ctx, refusal.Errorf(rpc.ResourceExhausted, "calls are nested more than %d deep: %s", MaxDepth, l.describe())
 	}
 	return l, nil
 }
@@ -81,11 +83,9 @@ func (l *link) repeats(other *link) bool {
 		l.method.Name == other.method.Name && l.method.Service.Name == other.method.Service.Name
 }
 
-func refuse(code rpc.Code, format string, args ...any) error {
-	err := rpc.Errorf(code, format, args...)
-	err.NotStarted = true
-	return err
-}
+// Unknown stands among callers for plugins that the chain cannot name: one that calls
+// no others and so is no link, or any at all if a remote host makes the call.
+const Unknown = ""
 
 // Callers returns the plugins that have a handler waiting on the call, each once.
 func Callers(ctx context.Context, call *rpc.Call) []string {
@@ -94,6 +94,10 @@ func Callers(ctx context.Context, call *rpc.Call) []string {
 		if !slices.Contains(plugins, l.plugin) {
 			plugins = append(plugins, l.plugin)
 		}
+		ctx = l.Context
+	}
+	if conn.Nested(ctx) { // Even the first link is inside a handler.
+		plugins = append(plugins, Unknown)
 	}
 	return plugins
 }

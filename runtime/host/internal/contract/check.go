@@ -4,6 +4,7 @@ import (
 	"reflect"
 
 	"github.com/pluginart/pluginart/internal/compat"
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
@@ -69,7 +70,7 @@ func (s *Set) pair(info *rpc.ServiceInfo, compatible bool) (*service, compat.Sid
 		for i, served := range s.infos {
 			names[i] = served.Name
 		}
-		return nil, compat.Side{}, refuse(rpc.Unimplemented, "it does not serve %.200s; it serves %s", info.Name, listed(names))
+		return nil, compat.Side{}, refusal.Errorf(rpc.Unimplemented, "it does not serve %.200s; it serves %s", info.Name, listed(names))
 	}
 	key := pairing{service: callee.Name, compatible: compatible}
 	if info.Contract != nil {
@@ -113,7 +114,7 @@ func (s *service) judge(info *rpc.ServiceInfo, compatible bool) *verdict {
 	}
 	caller, err := resolve(info)
 	if err != nil {
-		return &verdict{err: refuse(rpc.ContractMismatch, "the caller of %s: %w", s.Name, err)}
+		return &verdict{err: refusal.Errorf(rpc.ContractMismatch, "the caller of %s: %w", s.Name, err)}
 	}
 	v := &verdict{caller: compat.Side{Name: "the caller", Hash: info.Contract.Hash, Schema: caller.schema}}
 	mode := compat.Exact
@@ -121,7 +122,7 @@ func (s *service) judge(info *rpc.ServiceInfo, compatible bool) *verdict {
 		mode = compat.Compatible
 	}
 	if err := compat.Check(v.caller, s.side(), s.Name, mode); err != nil {
-		v.err = refuse(rpc.ContractMismatch, "%w", err)
+		v.err = refusal.Errorf(rpc.ContractMismatch, "%w", err)
 	}
 	return v
 }
@@ -130,12 +131,12 @@ func (s *service) traits(caller compat.Side, m *rpc.Method) (Traits, error) {
 	declared := s.Method(m.Name)
 	if declared == nil {
 		if err := compat.MissingMethod(caller, s.side(), s.Name, m.Name); err != nil {
-			return Traits{}, refuse(rpc.Unimplemented, "%w", err)
+			return Traits{}, refusal.Errorf(rpc.Unimplemented, "%w", err)
 		}
-		return Traits{}, refuse(rpc.Unimplemented, "%s has no method %s", s.Name, m.Name)
+		return Traits{}, refusal.Errorf(rpc.Unimplemented, "%s has no method %s", s.Name, m.Name)
 	}
 	if declared.ClientStreams != m.ClientStreams || declared.ServerStreams != m.ServerStreams {
-		return Traits{}, refuse(rpc.ContractMismatch, "the two sides disagree on whether %s streams", m)
+		return Traits{}, refusal.Errorf(rpc.ContractMismatch, "the two sides disagree on whether %s streams", m)
 	}
 	streams := m.ClientStreams || m.ServerStreams
 	return Traits{Cached: declared.Cached && !streams, Idempotent: declared.Idempotent}, nil

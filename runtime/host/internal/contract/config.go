@@ -8,6 +8,7 @@ import (
 	"github.com/pluginart/pluginart/internal/dynamic"
 	"github.com/pluginart/pluginart/internal/schema"
 	"github.com/pluginart/pluginart/internal/suggest"
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
@@ -32,7 +33,7 @@ func (s *Set) Configs(config map[string]any) (map[*rpc.ServiceInfo]rpc.Config, e
 		}
 		encoded, err := dynamic.EncodeValue(svc.schema, svc.Config, own)
 		if err != nil {
-			return nil, refuse(rpc.InvalidArgument, "config for %s: %w", info.Name, err)
+			return nil, refusal.Errorf(rpc.InvalidArgument, "config for %s: %w", info.Name, err)
 		}
 		configs[info] = rpc.NewConfig(encoded)
 	}
@@ -56,7 +57,7 @@ func (s *Set) checkKeys(config map[string]any) error {
 		} else if len(known) == 0 {
 			remedy = "no service of the plugin has a config table"
 		}
-		return refuse(rpc.InvalidArgument, "config: unknown key %q; %s", key, remedy)
+		return refusal.Errorf(rpc.InvalidArgument, "config: unknown key %q; %s", key, remedy)
 	}
 	return nil
 }

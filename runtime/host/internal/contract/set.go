@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 
 	"github.com/pluginart/pluginart/internal/schema"
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
@@ -35,11 +36,11 @@ func Verify(infos []*rpc.ServiceInfo) (*Set, error) {
 	set := &Set{infos: slices.Clone(infos), services: make(map[string]*service, len(infos))}
 	for _, info := range infos {
 		if set.services[info.Name] != nil {
-			return nil, refuse(rpc.ContractMismatch, "the service %s is served twice", info.Name)
+			return nil, refusal.Errorf(rpc.ContractMismatch, "the service %s is served twice", info.Name)
 		}
 		s, err := resolve(info)
 		if err != nil {
-			return nil, refuse(rpc.ContractMismatch, "the service %.200q: %w", info.Name, err)
+			return nil, refusal.Errorf(rpc.ContractMismatch, "the service %.200q: %w", info.Name, err)
 		}
 		set.services[info.Name] = s
 	}
@@ -58,12 +59,6 @@ func resolve(info *rpc.ServiceInfo) (*service, error) {
 	return &service{declared, info, s}, nil
 }
 
-func refuse(code rpc.Code, format string, args ...any) *rpc.Error {
-	err := rpc.Errorf(code, format, args...)
-	err.NotStarted = true
-	return err
-}
-
 // Infos returns the services in the order they were given.
 func (s *Set) Infos() []*rpc.ServiceInfo { return slices.Clone(s.infos) }
 
@@ -79,7 +74,7 @@ func (s *Set) Pin(contractHash string) error {
 	if contractHash == "" {
 		return nil
 	}
-	return refuse(rpc.ContractMismatch, "contract_hash is %s, but the plugin serves %s", contractHash, listed(found))
+	return refusal.Errorf(rpc.ContractMismatch, "contract_hash is %s, but the plugin serves %s", contractHash, listed(found))
 }
 
 func listed(items []string) string {

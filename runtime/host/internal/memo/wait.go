@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/pluginart/pluginart/runtime/host/internal/chain"
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
@@ -97,16 +98,12 @@ func (w *waiter) awaitedBy(f *flight, throughQueues bool) bool {
 			todo = append(todo, &next.node)
 		}
 		if throughQueues && n.queuedAt != nil {
-			todo = append(todo, n.queuedAt)
+			todo = append(todo, n.queuedAt, f.cache.slot(chain.Unknown))
 		}
 	}
 	return false
 }
 
 func cycleError(ctx context.Context, call *rpc.Call) error {
-	return &rpc.Error{
-		Code:       rpc.Cycle,
-		Message:    "the same request is already running, and waits for this chain: " + chain.Describe(ctx, call),
-		NotStarted: true,
-	}
+	return refusal.Errorf(rpc.Cycle, "the same request is already running, and waits for this chain: %s", chain.Describe(ctx, call))
 }
