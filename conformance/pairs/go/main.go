@@ -1,0 +1,140 @@
+// This is the Go side of the language pairs: a plugin or, given a manifest, a
+// host. pairs_test.go says what each does.
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"iter"
+	"log"
+	"os"
+	"slices"
+
+	"github.com/pluginart/pluginart/conformance/pairs/go/every"
+	"github.com/pluginart/pluginart/runtime/codec"
+	"github.com/pluginart/pluginart/runtime/host"
+	"github.com/pluginart/pluginart/runtime/plugin"
+)
+
+func main() {
+	if len(os.Args) == 1 {
+		plugin.Main(every.NewMirrorService(mirror{}))
+	}
+	if err := runHost(context.Background(), os.Args[1], os.Args[2:]); err != nil {
+		log.Fatal(err)
+	}
+}
+
+type mirror struct{}
+
+func (mirror) Echo(ctx context.Context, value *every.Everything) (*every.Everything, error) {
+	item, err := every.NewHarbourClient(plugin.Host(ctx)).Find(ctx, &every.EveryPartsItem{Label: value.Name})
+	if err != nil {
+		return nil, err
+	}
+	value.Name = item.Note
+	return value, nil
+}
+
+func (mirror) Repeat(_ context.Context, node *every.Node, send func(*every.Node) error) error {
+	for _, kid := range node.Kids {
+		if err := send(kid); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (mirror) Gather(_ context.Context, nodes iter.Seq2[*every.Node, error]) (*every.Node, error) {
+	kids, err := collect(nodes)
+	return &every.Node{Kids: kids}, err
+}
+
+func (mirror) Relay(_ context.Context, values iter.Seq2[*every.Everything, error], send func(*every.Everything) error) error {
+	for value, err := range values {
+		if err == nil {
+			err = send(value)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+type harbour struct{}
+
+func (harbour) Find(_ context.Context, item *every.EveryPartsItem) (*every.EveryItem, error) {
+	return &every.EveryItem{Note: item.Label}, nil
+}
+
+func runHost(ctx context.Context, manifest string, plugins []string) (err error) {
+	var messages [][]byte
+	if err := json.NewDecoder(os.Stdin).Decode(&messages); err != nil {
+		return err
+	}
+	h, err := host.Open(ctx, manifest, host.WithServices(every.NewHarbourService(harbour{})))
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, h.Close()) }()
+	results := map[string][][]byte{}
+	for _, name := range plugins {
+		if results[name], err = tour(ctx, every.NewMirrorClient(h.Plugin(name)), messages); err != nil {
+			return err
+		}
+	}
+	return json.NewEncoder(os.Stdout).Encode(results)
+}
+
+func tour(ctx context.Context, client *every.MirrorClient, messages [][]byte) (results [][]byte, err error) {
+	values := make([]*every.Everything, len(messages))
+	for i, message := range messages {
+		if values[i], err = visit(ctx, client, message); err != nil {
+			return nil, err
+		}
+	}
+	for value, err := range client.Relay(ctx, slices.Values(values)) {
+		if err != nil {
+			return nil, err
+		}
+		message, err := codec.Marshal(value)
+		if err != nil {
+			return nil, err
+		}
+		results = append(results, message)
+	}
+	return results, nil
+}
+
+func visit(ctx context.Context, client *every.MirrorClient, message []byte) (*every.Everything, error) {
+	value := new(every.Everything)
+	if err := codec.Unmarshal(message, value); err != nil {
+		return nil, err
+	}
+	value, err := client.Echo(ctx, value)
+	if err != nil || value.Tree == nil {
+		return value, err
+	}
+	kids, err := collect(client.Repeat(ctx, value.Tree))
+	if err != nil {
+		return nil, err
+	}
+	gathered, err := client.Gather(ctx, slices.Values(kids))
+	if err != nil {
+		return nil, err
+	}
+	value.Tree.Kids = gathered.Kids
+	return value, nil
+}
+
+func collect(stream iter.Seq2[*every.Node, error]) (nodes []*every.Node, _ error) {
+	for node, err := range stream {
+		if err != nil {
+			return nil, err
+		}
+		nodes = append(nodes, node)
+	}
+	return nodes, nil
+}

@@ -1,0 +1,43 @@
+// The TypeScript side of the language pairs: a plugin or, given a manifest, a host. pairs_test.go says what each does.
+import { json } from "node:stream/consumers";
+import { Host, host, main } from "@pluginart/runtime";
+import * as every from "./every/index.js";
+
+const mirror: every.MirrorHandler = {
+  async echo(value, ctx) {
+    const { note } = await new every.HarbourClient(host(ctx)).find({ label: value.name });
+    return { ...value, name: note };
+  },
+  repeat: (node) => node.kids,
+  async gather(nodes) {
+    const kids = [];
+    for await (const node of nodes) kids.push(node);
+    return { kids };
+  },
+  relay: (values) => values,
+};
+
+async function tour(client: every.MirrorClient, messages: string[]): Promise<string[]> {
+  const values = [];
+  for (const message of messages) {
+    const value = await client.echo(every.Everything.decode(Buffer.from(message, "base64")));
+    if (value.tree) value.tree.kids = (await client.gather(client.repeat(value.tree))).kids;
+    values.push(value);
+  }
+  const results = [];
+  for await (const value of client.relay(values)) results.push(Buffer.from(every.Everything.encode(value)).toString("base64"));
+  return results;
+}
+
+async function runHost(manifest: string, plugins: string[]): Promise<void> {
+  const messages = (await json(process.stdin)) as string[];
+  const harbour = every.newHarbourService({ find: (item) => ({ note: item.label }) });
+  await using opened = await Host.open(manifest, { services: [harbour] });
+  const results: Record<string, string[]> = {};
+  for (const name of plugins) results[name] = await tour(new every.MirrorClient(opened.plugin(name)), messages);
+  console.log(JSON.stringify(results));
+}
+
+const [manifest, ...plugins] = process.argv.slice(2);
+if (manifest === undefined) main(every.newMirrorService(mirror));
+else await runHost(manifest, plugins);
