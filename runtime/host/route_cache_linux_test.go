@@ -4,6 +4,7 @@ import (
 	"context"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 
 	"github.com/pluginart/pluginart/runtime/host"
@@ -108,4 +109,40 @@ func TestTheCacheKeepsWhatFitsItsBytes(t *testing.T) {
 		must(t, err)
 	}
 	equal(t, "four runs and this one", r.do("count").Text, "5")
+}
+
+func TestACallbackDoesNotWaitForAnEqualRequestQueuedBehindItsCaller(t *testing.T) {
+	t.Parallel()
+	r := newRig(t).quirks("one-at-a-time")
+	outer := make(chan string, 1)
+	r.back = func(ctx context.Context, req *msg) (*msg, error) {
+		queued := make(chan struct{})
+		go func() {
+			outer <- textOf(r.client.Memo(awaitedContext{r.ctx, sync.OnceFunc(func() { close(queued) })}, req))
+		}()
+		<-queued
+		return r.client.Memo(ctx, req)
+	}
+	equal(t, "the nested call", r.start().do("back echo equal").Text, "equal")
+	equal(t, "the queued call", <-outer, "equal")
+}
+
+func TestAnOldProgramsRepliesGoWithItsLastProcess(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	r.install("VERSION=1")
+	r.spec.Instances = 2
+	r.start()
+	r.install("VERSION=2")
+	for i, one := range r.plugin.Status().Instances {
+		must(t, syscall.Kill(one.PID, syscall.SIGKILL))
+		eventually(t, "a restart", func() bool { return r.plugin.Status().Instances[i].Run > 2 })
+		for n := range int64(4) { // The processes take turns.
+			res, err := r.client.Memo(r.ctx, &msg{Text: "getenv VERSION", N: n})
+			if must(t, err); i == 1 {
+				equal(t, "the version", res.Text, "2")
+			}
+			r.pid()
+		}
+	}
 }

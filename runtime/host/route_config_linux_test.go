@@ -89,3 +89,12 @@ func TestOneProcessServesSeveralServices(t *testing.T) {
 	equal(t, "the first", r.do("greeting").Text, "test")
 	equal(t, "pid", int(res.N), r.pid())
 }
+
+func TestAConfigurationThatCrashesThePluginDoesNotUseUpItsRestarts(t *testing.T) {
+	t.Parallel()
+	r := newRig(t).start()
+	_, err := testapi.NewTestClient(rpc.WithConfig(r.plugin, &testapi.Config{Greeting: "fatal"})).Do(r.ctx, &msg{Text: "pid"})
+	wantError(t, err, rpc.Unavailable, "exit status 3")
+	r.pid()
+	equal(t, "restarts", r.plugin.Status().Restarts, 3)
+}

@@ -91,6 +91,9 @@ func runPlugin() {
 		if c.Greeting == "rude" {
 			return nil, errors.New("be polite")
 		}
+		if c.Greeting == "fatal" {
+			misbehave("exit")
+		}
 		return &subject{greeting: c.Greeting}, nil
 	}))
 }
