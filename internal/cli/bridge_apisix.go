@@ -1,9 +1,6 @@
 package cli
 
 import (
-	"os"
-	"os/signal"
-	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -36,8 +33,7 @@ which APISIX sets.`,
 		if bridge.Manifest, err = find(); err != nil {
 			return err
 		}
-		// Logging to an APISIX that is gone must not cut the plugins' stop short.
-		signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+		outliveReaders()
 		bridge.Logger = logger()
 		return bridge.Serve(cmd.Context())
 	}

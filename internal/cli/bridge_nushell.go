@@ -2,9 +2,6 @@ package cli
 
 import (
 	"fmt"
-	"os"
-	"os/signal"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -49,8 +46,7 @@ write it again if either moves.`,
 		}
 		bridge := nushell.Bridge{Manifest: path, Plugin: args[0], Logger: logger(), Concerns: cmd.ErrOrStderr()}
 		if *stdio {
-			// Nu may exit while we write, and the plugin must still be stopped in order.
-			signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+			outliveReaders()
 			return bridge.Serve(cmd.Context(), cmd.InOrStdin(), cmd.OutOrStdout())
 		}
 		launcher, err := bridge.Install(cmd.Context(), *dir)

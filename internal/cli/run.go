@@ -116,3 +116,7 @@ func arguments(least, most int) cobra.PositionalArgs {
 		return nil
 	}
 }
+
+// outliveReaders keeps a write to a reader that is gone from ending the process,
+// which would cut the plugins' stop short.
+func outliveReaders() { signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) }

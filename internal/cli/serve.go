@@ -51,8 +51,7 @@ PLUGINART_TRANSPORT. Python and TypeScript hosts use that form.`,
 		if *format == "json" {
 			options.Logger = slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), logging))
 		}
-		// SIGPIPE comes from logging to a dead reader, and must not cut the plugins' stop short.
-		signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+		outliveReaders()
 		if listens {
 			return serveListening(cmd.Context(), path, *options)
 		}

@@ -64,25 +64,12 @@ func (c *comparison) service(before, after *schema.Service) {
 func (c *comparison) method(p place, before, after *schema.Method) {
 	c.use(methodRetyped, p, "the request of method", tableType(before.Request), tableType(after.Request))
 	c.use(methodRetyped, p, "the response of method", tableType(before.Response), tableType(after.Response))
-	if a, b := streaming(before), streaming(after); a != b {
+	if a, b := before.Streaming(), after.Streaming(); a != b {
 		c.report(streamingChanged, p, "the streaming of method %s changed from %q to %q", p.name, a, b)
 	}
 	c.flag(attributeAdded, promiseDropped, p, "method", "idempotent", before.Idempotent, after.Idempotent)
 	c.flag(attributeAdded, promiseDropped, p, "method", "cached", before.Cached, after.Cached)
 	c.flag(attributeAdded, defaultDropped, p, "method", "the default", before.Default, after.Default)
-}
-
-func streaming(m *schema.Method) string {
-	switch {
-	case m.ClientStreams && m.ServerStreams:
-		return "bidi"
-	case m.ClientStreams:
-		return "client"
-	case m.ServerStreams:
-		return "server"
-	default:
-		return "none"
-	}
 }
 
 func (c *comparison) root(before, after *schema.Schema) {

@@ -104,16 +104,3 @@ func shortNames(methods, all []Method) []string {
 	}
 	return names
 }
-
-// streaming returns the value of a method's streaming attribute.
-func streaming(m *schema.Method) string {
-	switch {
-	case m.ClientStreams && m.ServerStreams:
-		return "bidi"
-	case m.ClientStreams:
-		return "client"
-	case m.ServerStreams:
-		return "server"
-	}
-	return "none"
-}

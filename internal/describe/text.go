@@ -97,7 +97,7 @@ func (w *writer) service(s *schema.Service) {
 	for _, m := range s.Methods {
 		w.doc("  ", m.Doc)
 		w.printf("  %s(%s): %s%s;\n", m.Name, w.mentionTable(m.Request), w.mentionTable(m.Response), attributes(
-			attribute{m.ClientStreams || m.ServerStreams, "streaming: " + strconv.Quote(streaming(m))},
+			attribute{m.ClientStreams || m.ServerStreams, "streaming: " + strconv.Quote(m.Streaming())},
 			attribute{m.Default, "default"}, attribute{m.Cached, "cached"}, attribute{m.Idempotent, "idempotent"}))
 	}
 	w.printf("}\n\n")

@@ -95,7 +95,7 @@ func (r *tableReader) add(f *schema.Field, tag, value any) {
 		tag, value = absent(f)
 	}
 	if tag != nil || r.d.defaults && f.Type.UnionOf() != nil {
-		r.object = append(r.object, Member{tagKey(f), tag})
+		r.object = append(r.object, Member{f.TagName(), tag})
 	}
 	if value != nil || r.d.defaults {
 		r.object = append(r.object, Member{f.Name, value})

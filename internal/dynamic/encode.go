@@ -50,14 +50,12 @@ func (e *encoder) leave()              { e.path = e.path[:len(e.path)-1] }
 func keysOf(fields []*schema.Field) (keys []string) {
 	for _, f := range fields {
 		if f.Type.UnionOf() != nil {
-			keys = append(keys, tagKey(f))
+			keys = append(keys, f.TagName())
 		}
 		keys = append(keys, f.Name)
 	}
 	return keys
 }
-
-func tagKey(f *schema.Field) string { return f.Name + "_type" }
 
 func (e *encoder) slotsOf(d *schema.Decl, fields []*schema.Field) map[string]int {
 	if e.keys[d] == nil {

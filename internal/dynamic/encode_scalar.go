@@ -70,9 +70,9 @@ func (e *encoder) integer(t schema.Type, v any) uint64 {
 	} else if errors.Is(err, strconv.ErrSyntax) {
 		e.mismatch("an integer", v)
 	}
-	below, above := limits(t.Wire())
-	if err != nil || negative && size > below || !negative && size > above {
-		e.failf("%s does not fit type %s, which holds %d to %d", describe(v), t.Wire(), int64(-below), above)
+	lowest, highest := t.Wire().Range()
+	if err != nil || negative && size > uint64(-lowest) || !negative && size > highest {
+		e.failf("%s does not fit type %s, which holds %d to %d", describe(v), t.Wire(), lowest, highest)
 	}
 	if negative {
 		return -size

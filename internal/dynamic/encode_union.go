@@ -16,14 +16,14 @@ func (e *encoder) unionField(out *codec.Encoder, f *schema.Field, tag, value any
 	if tag == nil {
 		if value != nil {
 			e.enterKey(f.Name)
-			e.failf("add the key %q to say which member of %s this is%s", tagKey(f), u.Name, choices(schema.Names(u.Members)))
+			e.failf("add the key %q to say which member of %s this is%s", f.TagName(), u.Name, choices(schema.Names(u.Members)))
 		}
 		return nil
 	}
 	if f.Type.Kind == schema.KindVector {
 		return e.unionVector(out, f, tag, value)
 	}
-	e.enterKey(tagKey(f))
+	e.enterKey(f.TagName())
 	m := e.member(u, tag)
 	e.leave()
 	e.enterKey(f.Name)
@@ -36,7 +36,7 @@ func (e *encoder) unionField(out *codec.Encoder, f *schema.Field, tag, value any
 
 func (e *encoder) unionVector(out *codec.Encoder, f *schema.Field, tag, value any) []entry {
 	u := f.Type.UnionOf()
-	e.enterKey(tagKey(f))
+	e.enterKey(f.TagName())
 	var members []*schema.Member
 	for i, item := range e.list(normal(tag)) {
 		e.enterIndex(i)
@@ -49,7 +49,7 @@ func (e *encoder) unionVector(out *codec.Encoder, f *schema.Field, tag, value an
 	defer e.leave()
 	list := e.list(normal(value))
 	if len(list) != len(members) {
-		e.failf("it has %d elements, but %s has %d", len(list), tagKey(f), len(members))
+		e.failf("it has %d elements, but %s has %d", len(list), f.TagName(), len(members))
 	}
 	values := out.Offsets(len(list), func(i int) codec.Offset {
 		e.enterIndex(i)

@@ -89,15 +89,6 @@ func toInteger(v any) (negative bool, size uint64, err error) {
 	return false, 0, strconv.ErrSyntax
 }
 
-// limits returns the sizes of the least and the greatest value of an integer kind.
-func limits(kind schema.Kind) (below, above uint64) {
-	all := uint64(math.MaxUint64) >> (64 - 8*kind.Size())
-	if kind.IsUnsigned() {
-		return 0, all
-	}
-	return all/2 + 1, all / 2
-}
-
 // floatBits gives every NaN the bits that other FlatBuffers writers do.
 func floatBits(x float64, kind schema.Kind) uint64 {
 	switch {

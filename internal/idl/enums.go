@@ -91,7 +91,7 @@ func (r *resolver) base(d *enumDecl, fallback schema.Kind) schema.Kind {
 // number returns the number of each value: as written, or one more than the last.
 func (r *resolver) number(d *enumDecl, base schema.Kind, next int64) []int64 {
 	numbers := make([]int64, len(d.values))
-	_, highest := limits(base)
+	_, highest := base.Range()
 	for i, v := range d.values {
 		if v.number != nil {
 			n, err := parseInteger(v.number.text, base)

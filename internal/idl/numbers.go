@@ -9,15 +9,6 @@ import (
 	"github.com/pluginart/pluginart/internal/schema"
 )
 
-// limits returns the range of an integer kind.
-func limits(kind schema.Kind) (lowest int64, highest uint64) {
-	unused := 64 - 8*kind.Size()
-	if kind.IsUnsigned() {
-		return 0, math.MaxUint64 >> unused
-	}
-	return math.MinInt64 >> unused, math.MaxInt64 >> unused
-}
-
 // parseInteger reads decimal, where a leading zero means nothing, or hex. A uint64 keeps its bit pattern.
 func parseInteger(text string, kind schema.Kind) (int64, error) {
 	text = strings.Trim(text, " ")
@@ -29,7 +20,7 @@ func parseInteger(text string, kind schema.Kind) (int64, error) {
 		digits, base = digits[2:], 16
 	}
 	size, err := strconv.ParseUint(digits, base, 64)
-	lowest, highest := limits(kind)
+	lowest, highest := kind.Range()
 	n, limit := int64(size), highest
 	if text[0] == '-' {
 		n, limit = -n, uint64(-lowest)

@@ -93,6 +93,9 @@ func (t Type) UnionOf() *Union {
 	return t.Union
 }
 
+// TagName returns the name that goes with the hidden tag of a union field, as in JSON.
+func (f *Field) TagName() string { return f.Name + "_type" }
+
 // FormatInt returns in decimal a bool or integer of kind k, held as in [Value].
 func (k Kind) FormatInt(n int64) string {
 	if k.IsUnsigned() {

@@ -163,7 +163,7 @@ func (r *reader) field(table string, in fieldJSON, names map[string]bool) *Field
 		return nil
 	}
 	if f.Type.UnionOf() != nil {
-		r.decl(declJSON{Name: f.Name + "_type"}, bareName, names)
+		r.decl(declJSON{Name: f.TagName()}, bareName, names)
 	}
 	if in.Default != "" {
 		f.Default = r.value(table+"."+f.Name, f, in.Default)

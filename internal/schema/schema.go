@@ -140,3 +140,16 @@ type Method struct {
 	ClientStreams, ServerStreams bool
 	Default, Cached, Idempotent  bool
 }
+
+// Streaming returns the value of the method's streaming attribute.
+func (m *Method) Streaming() string {
+	switch {
+	case m.ClientStreams && m.ServerStreams:
+		return "bidi"
+	case m.ClientStreams:
+		return "client"
+	case m.ServerStreams:
+		return "server"
+	}
+	return "none"
+}

@@ -1,6 +1,9 @@
 package schema
 
-import "fmt"
+import (
+	"fmt"
+	"math"
+)
 
 // Kind is the family of a Type.
 type Kind uint8
@@ -63,6 +66,15 @@ func (k Kind) Size() int {
 	}
 }
 
+// Range returns the least and the greatest value of an integer kind.
+func (k Kind) Range() (lowest int64, highest uint64) {
+	unused := 64 - 8*k.Size()
+	if k.IsUnsigned() {
+		return 0, math.MaxUint64 >> unused
+	}
+	return math.MinInt64 >> unused, math.MaxInt64 >> unused
+}
+
 // Type is the type of a field, element or union member. Kind says which other fields are set.
 type Type struct {
 	Kind   Kind
@@ -81,6 +93,9 @@ func (t Type) Wire() Kind {
 	}
 	return t.Kind
 }
+
+// IsBytes reports whether t is a vector or an array of uint8.
+func (t Type) IsBytes() bool { return t.Elem != nil && t.Elem.Kind == KindUint8 }
 
 // Size returns the bytes that t takes inline.
 func (t Type) Size() int {

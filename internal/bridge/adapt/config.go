@@ -6,19 +6,8 @@ import (
 
 	"github.com/pluginart/pluginart/internal/describe"
 	"github.com/pluginart/pluginart/internal/dynamic"
-	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
-
-// ManifestConfigs returns the config of each plugin in a manifest, by name.
-func ManifestConfigs(path string) (map[string]map[string]any, error) {
-	specs, err := host.ReadManifest(path)
-	configs := map[string]map[string]any{}
-	for _, spec := range specs {
-		configs[spec.Name] = spec.Config
-	}
-	return configs, err
-}
 
 // Config encodes a service's configuration: the manifest's, with each key that the
 // other host's settings have replaced. The service must have a config table.

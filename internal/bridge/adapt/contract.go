@@ -37,7 +37,7 @@ func Conforms(bridge, plugin *schema.Method) error {
 // maxVerdicts bounds the methods whose check is remembered.
 const maxVerdicts = 1024
 
-// HostService returns a connection for [host.WithFallback]. It passes on the calls
+// HostService returns a connection for [Open]. It passes on the calls
 // of each plugin whose own copy of the service conforms.
 func HostService(service *rpc.Service) rpc.Conn {
 	type use struct{ hash, method string }

@@ -96,7 +96,7 @@ func (r *runner) newStep(ctx context.Context, it item) (*step, error) {
 	if err != nil {
 		return nil, fmt.Errorf("plugin %s: %w", it.name, err)
 	}
-	config, err := readSettings(service, r.configs[it.name], it.value)
+	config, err := readSettings(service, r.host.ManifestConfig(it.name), it.value)
 	if err != nil {
 		return nil, fmt.Errorf("the value for plugin %s: %w", it.name, err)
 	}

@@ -12,7 +12,6 @@ import (
 
 	"github.com/pluginart/pluginart/internal/bridge/adapt"
 	"github.com/pluginart/pluginart/internal/bridge/apisix/filter"
-	"github.com/pluginart/pluginart/runtime/host"
 )
 
 const (
@@ -34,9 +33,8 @@ type Bridge struct {
 
 type runner struct {
 	Bridge
-	host    *host.Host
-	configs map[string]map[string]any // the manifest's, by plugin
-	tokens  *tokens
+	host   *adapt.Host
+	tokens *tokens
 }
 
 // Serve listens where APISIX's variables say, until ctx ends. A plugin that cannot
@@ -46,16 +44,8 @@ func (b Bridge) Serve(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	specs, err := host.ReadManifest(b.Manifest)
-	if err != nil {
-		return err
-	}
 	r := &runner{Bridge: b, tokens: newTokens(expiry)}
-	if r.configs, err = adapt.ManifestConfigs(b.Manifest); err != nil {
-		return err
-	}
-	r.host, err = host.Open(ctx, b.Manifest, host.WithLazyStart(), host.WithLogger(b.Logger),
-		host.WithFallback(adapt.HostService(filter.NewGatewayService(gateway{}))))
+	r.host, err = adapt.Open(ctx, b.Manifest, b.Logger, adapt.HostService(filter.NewGatewayService(gateway{})))
 	if err != nil {
 		return err
 	}
@@ -66,7 +56,7 @@ func (b Bridge) Serve(ctx context.Context) error {
 	}
 	b.Logger.Info("listening", "socket", socket)
 	var busy sync.WaitGroup
-	for _, spec := range specs {
+	for _, spec := range r.host.Specs {
 		if !spec.Lazy {
 			busy.Go(func() {
 				if err := r.host.Plugin(spec.Name).Revive(ctx); err != nil && ctx.Err() == nil {

@@ -68,7 +68,7 @@ func (d definitions) object(decl *schema.Decl, fields []*schema.Field, isStruct 
 			if f.Type.Kind == schema.KindVector {
 				tag = arrayOf(tag)
 			}
-			properties[tagKey(f)] = orNull(f, tag)
+			properties[f.TagName()] = orNull(f, tag)
 		}
 	}
 	return node{"title": decl.Name, "type": "object", "properties": properties, "required": required}.described(decl.Doc)

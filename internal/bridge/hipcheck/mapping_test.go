@@ -178,11 +178,3 @@ func TestLogLinesHaveTheFormThatHcShows(t *testing.T) {
 		}
 	}
 }
-
-func TestABatchFileQuotesItsArguments(t *testing.T) {
-	suffix, script, err := entryScript("windows", []string{`C:\a b\pluginart.exe`, "100% & more"})
-	noError(t, err)
-	wantIn(t, "script", suffix+script, ".cmd@rem "+marker+"\r\n"+`@"C:\a b\pluginart.exe" "100%% & more" %*`)
-	_, _, err = entryScript("windows", []string{`say "hi"`})
-	wantIn(t, "a quote", err, "cannot hold")
-}

@@ -10,25 +10,20 @@ import (
 	"github.com/pluginart/pluginart/internal/bridge/adapt"
 	"github.com/pluginart/pluginart/internal/describe"
 	"github.com/pluginart/pluginart/internal/dynamic"
-	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
 // plugin is the bridged plugin, with the host that supervises it.
 type plugin struct {
 	*catalog
-	host     *host.Host
+	host     *adapt.Host
 	conn     rpc.Conn
 	defaults map[string]any // the manifest's config
 	configs  atomic.Pointer[configs]
 }
 
 func openPlugin(ctx context.Context, opts Options, log *slog.Logger) (_ *plugin, err error) {
-	defaults, err := adapt.ManifestConfigs(opts.Manifest)
-	if err != nil {
-		return nil, err
-	}
-	h, err := host.Open(ctx, opts.Manifest, host.WithLazyStart(), host.WithLogger(log), host.WithFallback(&outbound{dependencies: opts.Dependencies}))
+	h, err := adapt.Open(ctx, opts.Manifest, log, &outbound{dependencies: opts.Dependencies})
 	if err != nil {
 		return nil, err
 	}
@@ -53,7 +48,7 @@ func openPlugin(ctx context.Context, opts Options, log *slog.Logger) (_ *plugin,
 	if err != nil {
 		return nil, err
 	}
-	p := &plugin{catalog: c, host: h, conn: conn, defaults: defaults[opts.Plugin]}
+	p := &plugin{catalog: c, host: h, conn: conn, defaults: h.ManifestConfig(opts.Plugin)}
 	p.configs.Store(new(configs))
 	return p, nil
 }

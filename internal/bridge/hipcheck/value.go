@@ -78,8 +78,8 @@ func declared(fields []*schema.Field, v any) any {
 		}
 		t, tag := f.Type, any(nil)
 		if t.UnionOf() != nil {
-			tag = object.Get(tagKey(f))
-			kept = append(kept, dynamic.Member{Key: tagKey(f), Value: tag})
+			tag = object.Get(f.TagName())
+			kept = append(kept, dynamic.Member{Key: f.TagName(), Value: tag})
 		} else if _, nested := object.Get(f.Name).(dynamic.Object); nested && f.NestedRoot != nil {
 			t = schema.Type{Kind: schema.KindTable, Table: f.NestedRoot}
 		}
@@ -110,8 +110,6 @@ func declaredIn(t schema.Type, tag, v any) any {
 	}
 	return v
 }
-
-func tagKey(f *schema.Field) string { return f.Name + "_type" }
 
 // collector turns the messages of a shape into one JSON text.
 type collector struct {

@@ -60,7 +60,7 @@ func newCommand(name string, m describe.Method) *command {
 			c.first = f
 		}
 		if f.Type.UnionOf() != nil {
-			c.flags = append(c.flags, flag{longs.Take(kebab(f.Name) + "-type"), f.Name + "_type", f})
+			c.flags = append(c.flags, flag{longs.Take(kebab(f.Name) + "-type"), f.TagName(), f})
 		}
 		c.flags = append(c.flags, flag{longs.Take(kebab(f.Name)), f.Name, f})
 	}

@@ -44,7 +44,7 @@ func (in input) rows(ctx context.Context, c *command) (rows iter.Seq2[any, error
 	case "ListStream":
 		return in.stream.items(ctx), true
 	case "ByteStream":
-		return in.byteRows(ctx, c.ClientStreams && c.first != nil && isBytes(c.first.Type)), false
+		return in.byteRows(ctx, c.ClientStreams && c.first != nil && c.first.Type.IsBytes()), false
 	case "Value":
 		value, _ := pair(in.data)
 		switch kind, body := variant(value); kind {

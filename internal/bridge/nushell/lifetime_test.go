@@ -93,7 +93,7 @@ func TestInstall(t *testing.T) {
 	expect(2, "--install DIR", "demo")
 
 	p.check(os.WriteFile(p.launcher, []byte("mine"), 0o755))
-	expect(1, "is not a pluginart launcher", "demo", "--install", dir)
+	expect(1, "was not written by pluginart", "demo", "--install", dir)
 	entries, _ := os.ReadDir(dir)
 	if text, _ := os.ReadFile(p.launcher); string(text) != "mine" || len(entries) != 1 {
 		t.Errorf("the folder has %v, and the user's file %q", entries, text)

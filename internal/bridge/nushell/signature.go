@@ -113,7 +113,7 @@ func oneOf(kinds ...any) object { return obj("OneOf", kinds) }
 
 func shapeOf(t schema.Type) any {
 	switch {
-	case isBytes(t):
+	case t.IsBytes():
 		return oneOf("Binary", "String")
 	case t.Elem != nil:
 		return obj("List", shapeOf(*t.Elem))
@@ -147,7 +147,7 @@ func (c *command) pipelineTypes() list {
 	}
 	types = append(types, list{obj("List", "Any"), many})
 	switch t := c.first.Type; {
-	case isBytes(t) || t.Kind == schema.KindString:
+	case t.IsBytes() || t.Kind == schema.KindString:
 		types = append(types, list{"String", one}, list{"Binary", one})
 	case t.Kind == schema.KindEnum:
 		types = append(types, list{"String", one})
@@ -169,7 +169,7 @@ func columnsOf(fields []*schema.Field, depth int) list {
 		switch t := f.Type; {
 		case f.Deprecated:
 		case t.UnionOf() != nil:
-			columns = append(columns, list{f.Name + "_type", "Any"}, list{f.Name, "Any"})
+			columns = append(columns, list{f.TagName(), "Any"}, list{f.Name, "Any"})
 		case f.Optional || f.Nullable || f.NestedRoot != nil || !f.Required && (t.Table != nil || t.Struct != nil):
 			columns = append(columns, list{f.Name, "Any"})
 		default:
@@ -181,7 +181,7 @@ func columnsOf(fields []*schema.Field, depth int) list {
 
 func typeOf(t schema.Type, depth int) any {
 	switch {
-	case isBytes(t):
+	case t.IsBytes():
 		return "Binary"
 	case t.Elem != nil:
 		return obj("List", typeOf(*t.Elem, depth))

@@ -21,7 +21,7 @@ type target struct {
 
 	mu     sync.Mutex
 	closed bool
-	host   *host.Host
+	host   *adapt.Host
 	ready  *offer
 }
 
@@ -45,8 +45,7 @@ func (t *target) open(ctx context.Context) (*offer, error) {
 		}
 		return t.ready, nil
 	}
-	h, err := host.Open(ctx, t.Manifest, host.WithLazyStart(), host.WithLogger(t.Logger),
-		host.WithFallback(adapt.HostService(shell.NewShellService(shellHandler{}))))
+	h, err := adapt.Open(ctx, t.Manifest, t.Logger, adapt.HostService(shell.NewShellService(shellHandler{})))
 	if err != nil {
 		return nil, err
 	}
@@ -57,7 +56,7 @@ func (t *target) open(ctx context.Context) (*offer, error) {
 	return t.ready, nil
 }
 
-func (t *target) describe(ctx context.Context, h *host.Host) (*offer, error) {
+func (t *target) describe(ctx context.Context, h *adapt.Host) (*offer, error) {
 	p, err := h.Lookup(t.Plugin)
 	if err != nil {
 		return nil, err
@@ -70,11 +69,7 @@ func (t *target) describe(ctx context.Context, h *host.Host) (*offer, error) {
 	if err != nil {
 		return nil, err
 	}
-	configs, err := adapt.ManifestConfigs(t.Manifest)
-	if err != nil {
-		return nil, err
-	}
-	return &offer{p, d.Services, commandsOf(d), configs[t.Plugin]}, nil
+	return &offer{p, d.Services, commandsOf(d), h.ManifestConfig(t.Plugin)}, nil
 }
 
 func (t *target) close() error {

@@ -91,16 +91,12 @@ func fromNu(value any) (_ any, err error) {
 	}
 }
 
-func isBytes(t schema.Type) bool {
-	return (t.Kind == schema.KindVector || t.Kind == schema.KindArray) && t.Elem.Kind == schema.KindUint8
-}
-
 // fit turns text into bytes and back where t asks for that, because in a pipeline
 // the upstream command picks between the two. It changes v in place.
 func fit(v any, t schema.Type) any {
 	switch v := v.(type) {
 	case string:
-		if isBytes(t) {
+		if t.IsBytes() {
 			return []byte(v)
 		}
 	case []byte:
@@ -127,7 +123,7 @@ func fitFields(record dynamic.Object, table *schema.Table) {
 		}
 		t := f.Type
 		if t.Union != nil {
-			if member := t.Union.Member(as[string](record.Get(f.Name + "_type"))); member != nil {
+			if member := t.Union.Member(as[string](record.Get(f.TagName()))); member != nil {
 				t = member.Type
 			}
 		}

@@ -2,7 +2,6 @@ package nushell
 
 import (
 	"bytes"
-	"strings"
 	"testing"
 
 	"github.com/vmihailenco/msgpack/v5"
@@ -29,11 +28,4 @@ func FuzzReader(f *testing.F) {
 			t.Fatal(err)
 		}
 	})
-}
-
-func TestTheWindowsLauncherKeepsItsWordsLiteral(t *testing.T) {
-	name, text := launcher("windows", "a.b", `C:\100% mine\pluginart.exe`, "bridge")
-	if name != "nu_plugin_a.b.cmd" || !strings.HasSuffix(text, `@"C:\100%% mine\pluginart.exe" "bridge" %*`+"\r\n") {
-		t.Errorf("got %s with %q", name, text)
-	}
 }

@@ -63,7 +63,7 @@ func (g *generator) table(t *schema.Table, depth int) dynamic.Object {
 		}
 		tag, value := g.field(f, depth+1)
 		if tag != nil {
-			object = append(object, dynamic.Member{Key: f.Name + "_type", Value: tag})
+			object = append(object, dynamic.Member{Key: f.TagName(), Value: tag})
 		}
 		object = append(object, dynamic.Member{Key: f.Name, Value: value})
 	}

@@ -40,6 +40,20 @@ func (s *Scope) TakeFamily(want string, patterns ...string) string {
 	return stem
 }
 
+// Members names the fields, values or methods of one declaration. A name that needs no
+// change has the first claim: in Python, user_id keeps its name beside userId.
+func Members(names []string, convert func(string) string, reserved ...string) []string {
+	scope, taken := NewScope(reserved...), make([]string, len(names))
+	for _, unchanged := range []bool{true, false} {
+		for i, name := range names {
+			if want := convert(name); (want == name) == unchanged {
+				taken[i] = scope.Take(want)
+			}
+		}
+	}
+	return taken
+}
+
 // Types takes a name for every table, struct, enum and union. Call it before
 // Take, so that derived names give way to the schema's own.
 func (s *Scope) Types(sc *schema.Schema, convert func(string) string) map[*schema.Decl]string {

@@ -36,7 +36,7 @@ func (m *module) addServices(s *schema.Schema) {
 			out.NewConfigurable = m.scope.Take("new_configurable_" + lower + "_service")
 			out.ConfigClass = m.names[&service.Config.Decl]
 		}
-		for i, name := range takeNames(schema.Names(service.Methods), naming.Snake) {
+		for i, name := range naming.Members(schema.Names(service.Methods), naming.Snake, keywords...) {
 			method := service.Methods[i]
 			out.Calls = append(out.Calls, Method{
 				Method: method, Func: name, Constant: m.scope.Take(upper + "_" + naming.UpperSnake(name) + "_METHOD"),

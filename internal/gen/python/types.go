@@ -29,26 +29,12 @@ type union struct {
 	Wrappers           []attribute
 }
 
-// takeNames names the items of one class. A name that needs no change has the
-// first claim, so user_id keeps its name beside userId.
-func takeNames(names []string, convert func(string) string) []string {
-	scope, taken := naming.NewScope(keywords...), make([]string, len(names))
-	for _, unchanged := range []bool{true, false} {
-		for i, name := range names {
-			if want := convert(name); (want == name) == unchanged {
-				taken[i] = scope.Take(want)
-			}
-		}
-	}
-	return taken
-}
-
 func (m *module) addEnum(e *schema.Enum) {
 	out := enum{Name: m.names[&e.Decl], Doc: e.Doc, Base: "OpenEnum"}
 	if e.BitFlags {
 		out.Base = "Flags"
 	}
-	for i, name := range takeNames(schema.Names(e.Values), naming.UpperSnake) {
+	for i, name := range naming.Members(schema.Names(e.Values), naming.UpperSnake, keywords...) {
 		out.Values = append(out.Values, attribute{Name: name, Doc: e.Values[i].Doc, Value: enumNumber(e, e.Values[i].Value)})
 	}
 	m.Enums = append(m.Enums, out)
@@ -64,7 +50,7 @@ func enumNumber(e *schema.Enum, n int64) string {
 }
 
 func (m *module) addClass(d *schema.Decl, fields []*schema.Field, spell func(speller, *schema.Field) (string, string)) {
-	names := takeNames(schema.Names(fields), naming.Snake)
+	names := naming.Members(schema.Names(fields), naming.Snake, keywords...)
 	out := class{Name: m.names[d], Doc: d.Doc}
 	for i, f := range fields {
 		if !f.Deprecated {
@@ -108,8 +94,6 @@ func (s speller) builtin(name string) string {
 	return name
 }
 
-func isBytes(t schema.Type) bool { return t.Elem != nil && t.Elem.Kind == schema.KindUint8 }
-
 func (s speller) annotation(t schema.Type) string {
 	switch {
 	case t.Kind == schema.KindBool:
@@ -120,7 +104,7 @@ func (s speller) annotation(t schema.Type) string {
 		return s.builtin("float")
 	case t.Kind == schema.KindString:
 		return s.builtin("str")
-	case isBytes(t):
+	case t.IsBytes():
 		return s.builtin("bytes")
 	case t.Elem != nil && t.Elem.Kind == schema.KindUnion:
 		return s.builtin("list") + "[" + s.annotation(*t.Elem) + " | None]"
@@ -147,7 +131,7 @@ func (s speller) tableField(f *schema.Field) (annotation, value string) {
 		return annotation, ""
 	case f.Optional || f.Nullable || t.Kind == schema.KindStruct || t.Kind == schema.KindTable || t.Kind == schema.KindUnion:
 		return annotation + " | None", "None"
-	case isBytes(t):
+	case t.IsBytes():
 		return annotation, `b""`
 	case t.Kind == schema.KindVector:
 		return annotation, factory(s.builtin("list"))
@@ -160,7 +144,7 @@ func (s speller) structField(f *schema.Field) (annotation, value string) {
 	t := f.Type
 	annotation = s.annotation(t)
 	switch {
-	case isBytes(t):
+	case t.IsBytes():
 		return annotation, fmt.Sprintf(`b"\0" * %d`, t.Len)
 	case t.Kind == schema.KindStruct:
 		return annotation, factory("lambda: " + annotation + "()")
@@ -188,7 +172,7 @@ func (s speller) constant(t schema.Type, v schema.Value) string {
 		return t.Kind.FormatInt(v.Int)
 	}
 	if i := slices.IndexFunc(t.Enum.Values, func(e *schema.EnumValue) bool { return e.Value == v.Int }); i >= 0 {
-		return s.annotation(t) + "." + takeNames(schema.Names(t.Enum.Values), naming.UpperSnake)[i]
+		return s.annotation(t) + "." + naming.Members(schema.Names(t.Enum.Values), naming.UpperSnake, keywords...)[i]
 	}
 	return s.annotation(t) + "(" + enumNumber(t.Enum, v.Int) + ")"
 }

@@ -45,7 +45,7 @@ func (m *module) addServices(s *schema.Schema) {
 		if service.Config != nil {
 			out.ConfigType = m.names[&service.Config.Decl]
 		}
-		for i, name := range takeNames(schema.Names(service.Methods), naming.Camel, reservedMethods...) {
+		for i, name := range naming.Members(schema.Names(service.Methods), naming.Camel, reservedMethods...) {
 			method := service.Methods[i]
 			in, result := &method.Request.Decl, &method.Response.Decl
 			out.Calls = append(out.Calls, Method{

@@ -44,23 +44,9 @@ type renamed struct {
 	Properties []string
 }
 
-// takeNames names the items of one type. A name that needs no change has the
-// first claim, so userId keeps its name beside user_id.
-func takeNames(names []string, convert func(string) string, reserved ...string) []string {
-	scope, taken := naming.NewScope(reserved...), make([]string, len(names))
-	for _, unchanged := range []bool{true, false} {
-		for i, name := range names {
-			if want := convert(name); (want == name) == unchanged {
-				taken[i] = scope.Take(want)
-			}
-		}
-	}
-	return taken
-}
-
 func (m *module) addEnum(e *schema.Enum) {
 	out := enum{Name: m.names[&e.Decl], Doc: e.Doc, Base: m.spell(schema.Type{Kind: e.Base}, false)}
-	for i, name := range takeNames(schema.Names(e.Values), naming.Pascal) {
+	for i, name := range naming.Members(schema.Names(e.Values), naming.Pascal) {
 		number := e.Base.FormatInt(e.Values[i].Value)
 		if out.Base == "bigint" {
 			number += "n"
@@ -72,7 +58,7 @@ func (m *module) addEnum(e *schema.Enum) {
 
 func (m *module) object(d *schema.Decl, fields []*schema.Field) object {
 	out := object{Name: m.names[d], Init: m.inits[d], FullName: d.Name, Doc: d.Doc}
-	properties := takeNames(schema.Names(fields), naming.Camel, inherited...)
+	properties := naming.Members(schema.Names(fields), naming.Camel, inherited...)
 	if !slices.Equal(properties, schema.Names(fields)) {
 		m.Renamed = append(m.Renamed, renamed{d.Name, properties})
 	}

@@ -71,7 +71,7 @@ func configKeys(table *schema.Table) []string {
 	for _, field := range table.Fields {
 		keys = append(keys, field.Name)
 		if field.Type.UnionOf() != nil {
-			keys = append(keys, field.Name+"_type")
+			keys = append(keys, field.TagName())
 		}
 	}
 	return keys
