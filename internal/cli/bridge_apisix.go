@@ -17,7 +17,7 @@ ext-plugin.cmd, and a route can list any plugin of the manifest that is an HTTP
 filter. "pluginart new NAME --for apisix" makes one.
 
 It listens on APISIX_LISTEN_ADDRESS and honours APISIX_CONF_EXPIRE_TIME, both of
-which APISIX sets.`,
+which APISIX sets. On SIGHUP it reloads changed plugins, and starts failed ones again.`,
 		Example: `  pluginart bridge apisix --manifest /opt/filters/pluginart.toml
   APISIX_LISTEN_ADDRESS=unix:/tmp/runner.sock pluginart bridge apisix`,
 		Args: arguments(0, 0),
@@ -34,7 +34,7 @@ which APISIX sets.`,
 			return err
 		}
 		outliveReaders()
-		bridge.Logger = logger()
+		bridge.Logger, bridge.Reloads = logger(), hangups()
 		return bridge.Serve(cmd.Context())
 	}
 	return cmd

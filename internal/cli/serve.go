@@ -23,7 +23,8 @@ func serveCommand() *cobra.Command {
 
 With --listen, hosts reach it through the key address of their manifests. Beyond
 loopback and Unix sockets it needs certificates, or --plaintext. On SIGTERM or
-Ctrl-C it lets open calls finish and exits.
+Ctrl-C it lets open calls finish and exits. On SIGHUP it reloads changed plugins,
+and starts failed ones again.
 
 Without --listen it serves the process that started it, over the connection in
 PLUGINART_TRANSPORT. Python and TypeScript hosts use that form.`,
@@ -85,8 +86,15 @@ func listenFlags(cmd *cobra.Command) (o *server.Options, given func() string) {
 	}
 }
 
+// hangups returns the SIGHUPs from now on, which then no longer end the process.
+func hangups() <-chan os.Signal {
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, syscall.SIGHUP)
+	return signals
+}
+
 func serveListening(ctx context.Context, path string, options server.Options) error {
-	s, err := server.Listen(path, options)
+	s, err := server.Listen(path, options, host.ReloadOn(hangups()))
 	if errors.Is(err, server.ErrOptions) {
 		return usageError{err}
 	} else if err != nil {
@@ -104,7 +112,7 @@ func serveParent(ctx context.Context, path string, logger *slog.Logger) error {
 	signal.Notify(make(chan os.Signal, 1), os.Interrupt)
 	ctx, stop := signal.NotifyContext(context.WithoutCancel(ctx), syscall.SIGTERM)
 	defer stop()
-	err := server.ServeParent(ctx, path, host.WithLogger(logger))
+	err := server.ServeParent(ctx, path, host.WithLogger(logger), host.ReloadOn(hangups()))
 	if errors.Is(err, server.ErrNoParent) {
 		return usagef("add --listen ADDRESS; without it, a host must start this command (%v)", err)
 	}

@@ -99,6 +99,9 @@ func New(ctx context.Context, specs []Spec, opts ...Option) (*Host, error) {
 			h.logger.WarnContext(ctx, launch.AttachVariable+" names a plugin that this host does not have", "plugin", name)
 		}
 	}
+	if h.reloads != nil {
+		go h.followSignals()
+	}
 	return h, nil
 }
 

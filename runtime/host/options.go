@@ -3,6 +3,7 @@ package host
 import (
 	"context"
 	"log/slog"
+	"os"
 
 	"github.com/pluginart/pluginart/internal/manifest"
 	"github.com/pluginart/pluginart/runtime/host/internal/registry"
@@ -26,6 +27,7 @@ type options struct {
 	cacheBytes          int64
 	lazy                bool
 	resolver            Resolver
+	reloads             <-chan os.Signal
 
 	manifest string
 	registry *registry.Registry

@@ -39,6 +39,15 @@ func (h *Host) newPlugin(name string) *Plugin {
 // Name returns the name that the host knows the plugin by.
 func (p *Plugin) Name() string { return p.name }
 
+// Spec returns the settings that the plugin has now, with the defaults filled in, or the
+// zero Spec if the host has no such plugin. What its fields refer to must not be changed.
+func (p *Plugin) Spec() Spec {
+	if pl, err := p.current(); err == nil {
+		return *pl.spec
+	}
+	return Spec{}
+}
+
 // current returns the pool that serves the plugin's name now.
 func (p *Plugin) current() (*pool, error) {
 	for {

@@ -184,7 +184,9 @@ func (h *Host) commit(before, after *roster, changes []change) {
 	h.roster.Store(after)
 	for _, p := range before.list {
 		if after.byName[p.name] == nil {
-			p.pool.Swap(nil).retire()
+			old := p.pool.Swap(nil)
+			p.report(slog.LevelInfo, Event{Kind: EventRemoved})
+			old.retire()
 			h.cache.Drop(p.name)
 		}
 	}

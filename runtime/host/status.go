@@ -100,6 +100,7 @@ const (
 	EventStopped     EventKind = "stopped"      // the host stopped a process: when idle, reloaded or closed
 	EventFailed      EventKind = "failed"       // an instance will not be started again unless it is revived
 	EventReloaded    EventKind = "reloaded"     // calls now go to a new program or new settings
+	EventRemoved     EventKind = "removed"      // a reload has taken the plugin out of the host
 )
 
 // Event is a step in a plugin's life.

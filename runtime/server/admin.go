@@ -65,7 +65,7 @@ func (s *Server) statuses() (statuses []host.Status) {
 	return statuses
 }
 
-// notLive reports what only a restart of the server would mend.
+// notLive reports what only a reload or a restart of the server would mend.
 func (s *Server) notLive() error {
 	for _, status := range s.statuses() {
 		if status.State == host.StateFailed {

@@ -14,7 +14,6 @@ import (
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
-	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/internal/secure"
 	"github.com/pluginart/pluginart/runtime/internal/tenant"
@@ -128,11 +127,9 @@ func (c *client) answer(ctx context.Context, hello *wire.Hello) (opts conn.Optio
 	if c.plugin, err = c.server.host.Load().Lookup(hello.Plugin); err != nil {
 		return opts, err
 	}
-	if c.offer = c.server.offers[hello.Plugin]; c.offer == nil {
-		return opts, refusal.Errorf(rpc.NotFound, "the plugin %q is not served", hello.Plugin)
-	}
+	c.offer = c.server.offers.of(hello.Plugin)
 	c.log, c.dismissed = c.log.With("plugin", hello.Plugin), c.offer.dismissed()
-	opts = conn.Options{Handler: c, AnnounceContracts: true, MaxMessageBytes: c.offer.maxMessageBytes}
+	opts = conn.Options{Handler: c, AnnounceContracts: true, MaxMessageBytes: c.plugin.Spec().MaxMessageBytes}
 	opts.Services, err = c.plugin.Services(tenant.Relying(ctx))
 	return opts, err
 }

@@ -37,13 +37,13 @@ func (s *served) stop() error {
 	return s.wait()
 }
 
-func serve(t testing.TB, manifest string, o server.Options) *served {
+func serve(t testing.TB, manifest string, o server.Options, opts ...host.Option) *served {
 	t.Helper()
 	log := newTranscript(t)
 	o.Address, o.AdminAddress = cmp.Or(o.Address, loopback()+":0"), "127.0.0.1:0"
 	o.HandshakeTimeout, o.DrainTimeout = cmp.Or(o.HandshakeTimeout, patience), cmp.Or(o.DrainTimeout, patience)
 	o.Logger = slog.New(slog.NewTextHandler(log, nil))
-	s, err := server.Listen(manifest, o)
+	s, err := server.Listen(manifest, o, opts...)
 	must(t, err)
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error, 1)

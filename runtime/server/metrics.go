@@ -76,11 +76,12 @@ func (s *Server) writeMetrics(w io.Writer) {
 	for _, status := range s.statuses() {
 		statuses[status.Name] = status
 	}
-	names := slices.Sorted(maps.Keys(s.offers))
+	offers := s.offers.snapshot()
+	names := slices.Sorted(maps.Keys(offers))
 	each := func(name, kind, help string, value func(*offer, host.Status) int64) {
 		e.family(name, kind, help)
 		for _, plugin := range names {
-			e.sample(fmt.Sprintf("{plugin=%q}", plugin), value(s.offers[plugin], statuses[plugin]))
+			e.sample(fmt.Sprintf("{plugin=%q}", plugin), value(offers[plugin], statuses[plugin]))
 		}
 	}
 	each("plugin_up", "gauge", "1 while the plugin has a process that takes calls.",
@@ -93,14 +94,14 @@ func (s *Server) writeMetrics(w io.Writer) {
 	e.family("calls_total", "counter", "Calls that have ended, by outcome.")
 	for _, plugin := range names {
 		for code := range rpc.Code(len(meter{}.byCode)) {
-			if n := s.offers[plugin].byCode[code].Load(); n > 0 || code == rpc.OK {
+			if n := offers[plugin].byCode[code].Load(); n > 0 || code == rpc.OK {
 				e.sample(fmt.Sprintf("{plugin=%q,code=%q}", plugin, code), n)
 			}
 		}
 	}
 	e.family("call_duration_seconds", "histogram", "How long calls took in the server.")
 	for _, plugin := range names {
-		s.offers[plugin].writeDurations(e, plugin)
+		offers[plugin].writeDurations(e, plugin)
 	}
 }
 

@@ -2,14 +2,12 @@ package server
 
 import (
 	"context"
+	"maps"
 	"sync"
-
-	"github.com/pluginart/pluginart/runtime/host"
 )
 
 // offer is what a [Server] keeps for one plugin.
 type offer struct {
-	maxMessageBytes int
 	meter
 
 	mu      sync.Mutex
@@ -17,10 +15,28 @@ type offer struct {
 	dismiss context.CancelFunc
 }
 
-func newOffer(spec host.Spec) *offer {
-	o := &offer{maxMessageBytes: spec.MaxMessageBytes}
-	o.stay, o.dismiss = context.WithCancel(context.Background())
+// offers has an offer for each name that the manifest has had.
+type offers struct {
+	mu     sync.Mutex
+	byName map[string]*offer
+}
+
+func (all *offers) of(plugin string) *offer {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	o := all.byName[plugin]
+	if o == nil {
+		o = new(offer)
+		o.stay, o.dismiss = context.WithCancel(context.Background())
+		all.byName[plugin] = o
+	}
 	return o
+}
+
+func (all *offers) snapshot() map[string]*offer {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	return maps.Clone(all.byName)
 }
 
 // dismissed returns a channel that the next dismissClients closes.

@@ -30,7 +30,7 @@ type Server struct {
 	listener    net.Listener
 	admin       net.Listener // or nil
 
-	offers   map[string]*offer
+	offers   offers
 	lobby    *lobby
 	refusals refusals
 
@@ -39,8 +39,8 @@ type Server struct {
 }
 
 // Listen checks the manifest and the certificates, and takes the addresses.
-// [Server.Serve] must follow. The options of the host may add interceptors, or
-// services that plugins call in place of their clients'.
+// [Server.Serve] must follow. The options of the host may add interceptors,
+// [host.ReloadOn], or services that plugins call in place of their clients'.
 func Listen(manifestPath string, options Options, hostOptions ...host.Option) (*Server, error) {
 	if err := options.resolve(); err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrOptions, err)
@@ -54,10 +54,10 @@ func Listen(manifestPath string, options Options, hostOptions ...host.Option) (*
 	}
 	s := &Server{
 		options: options, manifest: manifestPath, hostOptions: hostOptions,
-		offers: map[string]*offer{}, lobby: newLobby(options.MaxHandshakes),
+		offers: offers{byName: map[string]*offer{}}, lobby: newLobby(options.MaxHandshakes),
 	}
 	for _, spec := range specs {
-		s.offers[spec.Name] = newOffer(spec)
+		s.offers.of(spec.Name) // Its metrics are there from the start.
 	}
 	if options.Cert != "" {
 		s.credentials = secure.NewCredentials(secure.Files{CA: options.ClientCA, Cert: options.Cert, Key: options.Key})
@@ -170,14 +170,16 @@ func (s *Server) accept(ctx context.Context) net.Conn {
 	return nil
 }
 
-// onEvent sends a plugin's clients away when it has lost its last process. They turn to
-// other replicas, come back when it is up, and know that its state is gone.
+// onEvent sends a plugin's clients away when it has changed or lost its last process. They turn
+// to other replicas, come back when it is up, and know that its state and replies are stale.
 func (s *Server) onEvent(e host.Event) {
-	h, offer := s.host.Load(), s.offers[e.Plugin]
-	if h == nil || offer == nil || e.Kind != host.EventExited && e.Kind != host.EventFailed {
-		return
+	h, offer := s.host.Load(), s.offers.of(e.Plugin)
+	stale := e.Kind == host.EventReloaded || e.Kind == host.EventRemoved
+	if h != nil && (e.Kind == host.EventExited || e.Kind == host.EventFailed) {
+		status := h.Plugin(e.Plugin).Status()
+		stale = status.State != host.StateReady || len(status.Instances) == 1
 	}
-	if status := h.Plugin(e.Plugin).Status(); status.State != host.StateReady || len(status.Instances) == 1 {
+	if stale {
 		offer.dismissClients()
 	}
 }

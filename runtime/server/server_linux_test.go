@@ -258,3 +258,29 @@ func TestCancelReachesThePlugin(t *testing.T) {
 		t.Error("the deadline was lost on the way there and back")
 	}
 }
+
+func TestACallbackDoesNotWaitForAnEqualRequestQueuedAtTheServer(t *testing.T) {
+	t.Parallel()
+	s, g := serve(t, subjectManifest(t, "max_calls = 1"), server.Options{}), newGate()
+	var client atomic.Pointer[testapi.TestClient]
+	asksAgain := func(ctx context.Context, call *rpc.Call, next rpc.Conn) error {
+		err := next.Invoke(ctx, call)
+		if err == nil {
+			_, err = client.Load().Memo(ctx, &testapi.Msg{})
+		}
+		return err
+	}
+	p := connect(t, remoteSpec(nil, s.Address()), g.option, host.WithServiceInterceptors(asksAgain))
+	client.Store(testapi.NewTestClient(p))
+	outcome := g.hold(t, p, (*testapi.TestClient).Do)
+	queued := make(chan error, 1)
+	go func() {
+		_, err := client.Load().Memo(testContext(t), &testapi.Msg{})
+		queued <- err
+	}()
+	s.awaitMetric(t, `pluginart_calls_in_flight{plugin="subject"} 2`)
+	g.open()
+	_, err := outcome()
+	must(t, err)
+	must(t, <-queued)
+}

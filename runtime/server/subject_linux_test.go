@@ -39,7 +39,7 @@ func (s *subject) Idem(ctx context.Context, req *testapi.Msg) (*testapi.Msg, err
 }
 
 func (s *subject) Memo(context.Context, *testapi.Msg) (*testapi.Msg, error) {
-	return &testapi.Msg{N: s.runs.Add(1)}, nil
+	return &testapi.Msg{N: s.runs.Add(1), Text: os.Getenv("VERSION")}, nil
 }
 
 // Do does what the first word of the text says.

@@ -16,12 +16,12 @@ type Host struct {
 
 // Open starts no plugin, so that a broken one fails only the calls made to it.
 // The plugins' calls to their host go to callbacks.
-func Open(ctx context.Context, manifest string, log *slog.Logger, callbacks rpc.Conn) (*Host, error) {
+func Open(ctx context.Context, manifest string, log *slog.Logger, callbacks rpc.Conn, more ...host.Option) (*Host, error) {
 	specs, err := host.ReadManifest(manifest)
 	if err != nil {
 		return nil, err
 	}
-	h, err := host.Open(ctx, manifest, host.WithLazyStart(), host.WithLogger(log), host.WithFallback(callbacks))
+	h, err := host.Open(ctx, manifest, append([]host.Option{host.WithLazyStart(), host.WithLogger(log), host.WithFallback(callbacks)}, more...)...)
 	if err != nil {
 		return nil, err
 	}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"reflect"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -14,6 +16,7 @@ import (
 	"github.com/pluginart/pluginart/internal/describe"
 	"github.com/pluginart/pluginart/internal/dynamic"
 	"github.com/pluginart/pluginart/internal/schema"
+	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
@@ -38,7 +41,13 @@ type step struct {
 	name    string
 	conn    rpc.Conn
 	methods map[string]*rpc.Method
+
+	plugin   *host.Plugin
+	manifest map[string]any // the config that the item's value was laid over
 }
+
+// stale reports whether a reload has changed the manifest's config since the step was prepared.
+func (s *step) stale() bool { return !reflect.DeepEqual(s.manifest, s.plugin.Spec().Config) }
 
 // method fails for a filter that is listed where it would do nothing, since that lets traffic through.
 func (s *step) method(name string) (*rpc.Method, error) {
@@ -63,19 +72,22 @@ func (r *runner) prepare(ctx context.Context, call *a6.Prepare) (uint32, error) 
 	return token, err
 }
 
-// ready returns a route's steps, and prepares them if that is still to do.
+// ready returns a route's steps, and prepares those that are missing or stale.
 func (r *runner) ready(ctx context.Context, rt *route) ([]*step, error) {
-	if steps := rt.steps.Load(); steps != nil {
-		return *steps, nil
+	before := rt.steps.Load()
+	if before != nil && !slices.ContainsFunc(*before, (*step).stale) {
+		return *before, nil
 	}
 	steps := make([]*step, len(rt.list))
 	for i, it := range rt.list {
 		var err error
-		if steps[i], err = r.newStep(ctx, it); err != nil {
+		if before != nil && !(*before)[i].stale() {
+			steps[i] = (*before)[i]
+		} else if steps[i], err = r.newStep(ctx, it); err != nil {
 			return nil, fmt.Errorf("conf[%d]: %w", i, err)
 		}
 	}
-	rt.steps.CompareAndSwap(nil, &steps)
+	rt.steps.CompareAndSwap(before, &steps)
 	return *rt.steps.Load(), nil
 }
 
@@ -96,12 +108,13 @@ func (r *runner) newStep(ctx context.Context, it item) (*step, error) {
 	if err != nil {
 		return nil, fmt.Errorf("plugin %s: %w", it.name, err)
 	}
-	config, err := readSettings(service, r.host.ManifestConfig(it.name), it.value)
+	manifest := p.Spec().Config
+	config, err := readSettings(service, manifest, it.value)
 	if err != nil {
 		return nil, fmt.Errorf("the value for plugin %s: %w", it.name, err)
 	}
 	// Private, so that two entries with equal settings do not share a handler's state.
-	s := &step{it.name, config.Private().Conn(p), methods}
+	s := &step{it.name, config.Private().Conn(p), methods, p, manifest}
 	return s, rpc.Check(ctx, s.conn, service.Info)
 }
 

@@ -7,11 +7,13 @@ import (
 	"errors"
 	"log/slog"
 	"net"
+	"os"
 	"sync"
 	"time"
 
 	"github.com/pluginart/pluginart/internal/bridge/adapt"
 	"github.com/pluginart/pluginart/internal/bridge/apisix/filter"
+	"github.com/pluginart/pluginart/runtime/host"
 )
 
 const (
@@ -29,6 +31,7 @@ type Bridge struct {
 	Timeout  time.Duration // for one call from APISIX, with all its filters
 	Group    string        // if set, only its members and our user may connect
 	Logger   *slog.Logger
+	Reloads  <-chan os.Signal // see [host.ReloadOn]
 }
 
 type runner struct {
@@ -45,7 +48,7 @@ func (b Bridge) Serve(ctx context.Context) error {
 		return err
 	}
 	r := &runner{Bridge: b, tokens: newTokens(expiry)}
-	r.host, err = adapt.Open(ctx, b.Manifest, b.Logger, adapt.HostService(filter.NewGatewayService(gateway{})))
+	r.host, err = adapt.Open(ctx, b.Manifest, b.Logger, adapt.HostService(filter.NewGatewayService(gateway{})), host.ReloadOn(b.Reloads))
 	if err != nil {
 		return err
 	}

@@ -9,8 +9,10 @@ import (
 	"os"
 	"os/exec"
 	"os/user"
+	"path/filepath"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 )
@@ -55,6 +57,33 @@ func TestEachEntryHasItsOwnConfiguration(t *testing.T) {
 	// The token outlives the plugin's process.
 	c.expect(c.request(c.route(`{"act":"crash"}`), request{}), refused)
 	c.expect(c.request(first, request{}), "stop 0 body[1]")
+}
+
+func TestSIGHUPRevivesAFilterAndAppliesTheManifest(t *testing.T) {
+	t.Parallel()
+	r := newRunner(t)
+	edit := func(old, edited string) {
+		path := filepath.Join(r.Dir, "pluginart.toml")
+		text, err := os.ReadFile(path)
+		r.check(err)
+		r.check(os.WriteFile(path, []byte(strings.Replace(string(text), old, edited, 1)), 0o644))
+	}
+	edit("[defaults]", "[defaults]\nmax_restarts = 0")
+	c := r.start().dial()
+	say := c.route(`{"act":"say"}`)
+	c.expect(c.request(c.route(`{"act":"crash"}`), request{}), refused)
+	c.expect(c.request(say, request{}), refused)
+
+	r.awaitLog("a plugin did not start") // The unbuilt one, which fails the reload.
+	r.check(r.Process.Signal(syscall.SIGHUP))
+	r.awaitLog("plugin revived")
+	c.expect(c.request(say, request{}), "stop 0 body[the manifest's word]")
+
+	edit(`name = "unbuilt"`, `name = "unused"`)
+	edit("the manifest's word", "its new word")
+	r.check(r.Process.Signal(syscall.SIGHUP))
+	r.awaitLog("the reload is done")
+	c.expect(c.request(say, request{}), "stop 0 body[its new word]")
 }
 
 func TestTokensExpire(t *testing.T) {
