@@ -23,6 +23,9 @@ is named NAME, or else after the module. Lines are added to go.mod, go.sum and
 		if err != nil {
 			return err
 		}
+		for _, edit := range result.Edits {
+			cmd.PrintErrln(edit)
+		}
 		return printNext(cmd, result)
 	}
 	return cmd

@@ -74,6 +74,17 @@ func Validate(contracts []manifest.Contract, notes io.Writer) error {
 	return err
 }
 
+// Current reports whether a contract's schema is valid and its code is as
+// generating would leave it, stock output and the runtime aside.
+func Current(c manifest.Contract) bool {
+	p := new(Plan)
+	if _, err := p.addOwnOutputs([]manifest.Contract{c}, io.Discard); err != nil {
+		return false
+	}
+	changes, err := p.Changes()
+	return err == nil && len(changes) == 0
+}
+
 func (p *Plan) addContracts(ctx context.Context, contracts []manifest.Contract, opts Options) error {
 	schemas, err := p.addOwnOutputs(contracts, opts.Notes)
 	if err != nil {

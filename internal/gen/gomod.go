@@ -216,3 +216,20 @@ func knownSums(runtime debug.Module) (string, error) {
 	modSum, err := dirhash.Hash1([]string{"go.mod"}, func(name string) (io.ReadCloser, error) { return pluginart.Runtimes.Open(name) })
 	return fmt.Sprintf("%s%s %s %s\n%[2]s %[3]s/go.mod %[5]s\n", sums, runtime.Path, runtime.Version, runtime.Sum, modSum), err
 }
+
+// raisedGoLine tells of a change to a module's own go line, which changes how all its code compiles.
+func raisedGoLine(c Change) string {
+	goLine := func(data []byte) string {
+		if mod, err := modfile.ParseLax(c.Path, data, nil); err == nil && mod.Go != nil {
+			return mod.Go.Version
+		}
+		return ""
+	}
+	if filepath.Base(c.Path) != "go.mod" {
+		return ""
+	}
+	if from, to := goLine(c.Old), goLine(c.New); from != "" && from != to {
+		return fmt.Sprintf(", and raised its go line from %s to %s for the runtime", from, to)
+	}
+	return ""
+}

@@ -83,7 +83,7 @@ func (c Change) String() string {
 	if c.New == nil {
 		return "removed " + Display(c.Path)
 	}
-	return "wrote " + Display(c.Path)
+	return "wrote " + Display(c.Path) + raisedGoLine(c)
 }
 
 // Diff returns the change as a unified diff.

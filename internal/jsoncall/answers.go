@@ -32,7 +32,11 @@ func (a Answers) Invoke(_ context.Context, call *rpc.Call) error {
 			return answer(call, m, a[name])
 		}
 	}
-	return rpc.Errorf(rpc.Unimplemented, "no host is there to answer; give a reply with --answer '%s={...}'", call.Method.Name)
+	problem := "no host is there to answer"
+	if len(a) > 0 {
+		problem = "--answer names only " + strings.Join(slices.Sorted(maps.Keys(a)), ", ")
+	}
+	return rpc.Errorf(rpc.Unimplemented, "%s; give a reply with --answer '%s={...}'", problem, call.Method.Name)
 }
 
 func answer(call *rpc.Call, m describe.Method, text string) error {

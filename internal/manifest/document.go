@@ -63,6 +63,9 @@ func (d *document) parse(text string) (value, bool) {
 			d.report(line, "this line has the invisible character %U; use a plain space", r)
 			return value{}, false
 		}
+		if strings.HasPrefix(message, "expected keyword") { // The parser took a word for true, false, inf or nan.
+			message = "this word is not a value"
+		}
 		d.report(line, "%s%s", message, syntaxHint(message, lineOf(text, line)))
 		return value{}, false
 	}

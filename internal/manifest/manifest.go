@@ -2,6 +2,7 @@
 package manifest
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -207,6 +208,9 @@ func Find(dir string) (string, error) {
 // Load reads a manifest. Its error has a line for each mistake, in file order.
 func Load(path string) (*Manifest, error) {
 	text, err := textfile.Read(path, maxFileBytes)
+	if wd, wdErr := os.Getwd(); errors.Is(err, os.ErrNotExist) && wdErr == nil && !filepath.IsAbs(path) {
+		err = fmt.Errorf("%w (the working folder is %s)", err, wd)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("read the manifest: %w", err)
 	}

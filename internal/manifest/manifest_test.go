@@ -155,6 +155,7 @@ var mistakes = []struct{ text, want string }{
 	{plugin + "path = 'x'\nstartup_timeout = '-1s'", `m:5: startup_timeout: expected a duration from "1ms"`},
 	{plugin + "path =\u00a0'x'", "m:4: this line has the invisible character U+00A0"},
 	{plugin + "path = 'x'\nstartup_timeout = 10s", "go in quotes"},
+	{plugin + "path = index", "m:4: this word is not a value; text"},
 	{plugin + "path = 'x'\ninstances = 0", "m:5: instances: expected a whole number from 1 to 1024"},
 	{plugin + "path = 'x'\nmax_message_bytes = '2GiB'", "m:5: max_message_bytes: expected 64 to 2147483647 bytes"},
 	{plugin + "path = 'x'\nmax_message_bytes = '2 pints'", "expected a number of bytes"},

@@ -29,6 +29,8 @@ func Build(ctx context.Context, m *manifest.Manifest, names []string, log io.Wri
 			return fmt.Errorf("%s: plugin %s has no build command", p.Pos, name)
 		}
 	}
+	// Afterwards, since a build may generate, and the warning may explain its errors.
+	defer warnOfStaleCode(m, log)
 	var done [][]string
 	for _, p := range m.Plugins {
 		wanted := len(p.Build) > 0 && (len(names) == 0 || slices.Contains(names, p.Name))

@@ -3,11 +3,19 @@ package project
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
+	"path/filepath"
+	"time"
 
 	"github.com/pluginart/pluginart/internal/describe"
+	"github.com/pluginart/pluginart/internal/manifest"
 	"github.com/pluginart/pluginart/runtime/host"
+	"github.com/pluginart/pluginart/runtime/rpc"
 )
+
+// patience is how long plugins may take to stop before the user hears of it.
+const patience = 2 * time.Second
 
 // withHost runs f with a host that starts only the plugins that f uses.
 func withHost(ctx context.Context, manifestPath string, log *slog.Logger, f func(*host.Host) error, opts ...host.Option) error {
@@ -15,20 +23,46 @@ func withHost(ctx context.Context, manifestPath string, log *slog.Logger, f func
 	if err != nil {
 		return err
 	}
-	return errors.Join(f(h), h.Close())
+	err = f(h)
+	return errors.Join(err, closeHost(h, log, rpc.CodeOf(err) == rpc.DeadlineExceeded))
+}
+
+// closeHost says why it takes long, if it does. After a timeout it does not sit
+// out a handler that ignores its context: the plugins end with this process.
+func closeHost(h *host.Host, log *slog.Logger, timedOut bool) error {
+	closed := make(chan error, 1)
+	go func() { closed <- h.Close() }()
+	select {
+	case err := <-closed:
+		return err
+	case <-time.After(patience):
+	}
+	if timedOut {
+		log.Warn("the plugin has not stopped, and is cut off; a handler should return when its context ends")
+		return nil
+	}
+	log.Info("waiting for the plugins to stop, for up to their shutdown_timeout")
+	return <-closed
 }
 
 // WithPlugin runs f with one of the manifest's plugins and its description.
 func WithPlugin(ctx context.Context, manifestPath, name string, log *slog.Logger, f func(*host.Plugin, *describe.Plugin) error, opts ...host.Option) error {
+	m, err := manifest.Load(manifestPath)
+	if err != nil {
+		return err
+	}
 	return withHost(ctx, manifestPath, log, func(h *host.Host) error {
 		p, err := h.Lookup(name)
-		if err != nil {
+		if err != nil && filepath.Base(name) != name {
+			return fmt.Errorf("%w\na plugin goes by its name in the manifest; `pluginart add` puts a program there", err)
+		} else if err != nil {
 			return err
 		}
 		description, err := describePlugin(ctx, p)
 		if err != nil {
-			return err
+			return explainUnbuilt(m, name, err)
 		}
+		warnOfStaleBuild(ctx, m, description, log)
 		return f(p, description)
 	}, opts...)
 }

@@ -26,8 +26,9 @@ type Options struct {
 
 // Result says what was set up.
 type Result struct {
-	Dir  string
-	Next []string // commands to run there
+	Dir   string
+	Edits []gen.Change // to files that were there before
+	Next  []string     // commands to run there
 }
 
 // Kinds lists the kinds of project.
@@ -114,14 +115,16 @@ func (p *project) write(k *kind, opts Options) (*Result, error) {
 		return nil, err
 	}
 	p.plan.Record(p.path(manifest.FileName))
-	if _, err := p.plan.Write(); err != nil {
+	changes, err := p.plan.Write()
+	if err != nil {
 		return nil, err
 	}
+	edits := slices.DeleteFunc(changes, func(c gen.Change) bool { return c.Old == nil })
 	next := append(p.prepare, "pluginart build", p.Call)
 	for _, command := range k.next {
 		next = append(next, strings.ReplaceAll(command, "./host", "./"+p.HostDir))
 	}
-	return &Result{Dir: p.dir, Next: next}, nil
+	return &Result{Dir: p.dir, Edits: edits, Next: next}, nil
 }
 
 func (p *project) path(name string) string { return filepath.Join(p.dir, filepath.FromSlash(name)) }

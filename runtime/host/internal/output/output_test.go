@@ -79,6 +79,13 @@ func TestTheTailIsBoundedAndKeepsAPanicsReason(t *testing.T) {
 	}
 }
 
+func TestTheTailShowsARecordAsText(t *testing.T) {
+	_, s := logOf(`{"time":"2001-02-03T04:05:06Z","level":"ERROR","msg":"no database","tries":3,"hosts":["a"],"why":"a\nb"}` + "\n")
+	if got, want := s.Tail(), []string{`ERROR no database tries=3 hosts=["a"] why=a\nb`}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
 // FuzzStream checks that each line gives one record, which is the plugin's own and
 // safe to print, however the writes divide the bytes.
 func FuzzStream(f *testing.F) {

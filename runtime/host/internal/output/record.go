@@ -56,6 +56,20 @@ func parseStructured(now time.Time, line string) (slog.Record, bool) {
 	return record, true
 }
 
+// readable returns a line for an error's message: a record as text, and all of it safe to print.
+func readable(line string) string {
+	if record, ok := parseStructured(time.Time{}, line); ok {
+		line = record.Level.String() + " " + record.Message
+		for attr := range record.Attrs {
+			if raw, ok := attr.Value.Any().(json.RawMessage); ok {
+				attr.Value = slog.StringValue(string(raw))
+			}
+			line += " " + attr.String()
+		}
+	}
+	return Printable(line)
+}
+
 // takeHeader moves attr into the record if it is a well-formed message, level or time.
 func takeHeader(record *slog.Record, attr slog.Attr) bool {
 	if attr.Value.Kind() != slog.KindString {

@@ -93,7 +93,7 @@ func (s *Stream) Tail() []string {
 		lines = append(lines, Printable(s.reason), "…")
 	}
 	for i := first; i < s.count; i++ {
-		lines = append(lines, Printable(s.tail[i%tailLines]))
+		lines = append(lines, readable(s.tail[i%tailLines]))
 	}
 	return lines
 }
