@@ -6,13 +6,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pluginart/pluginart/internal/gen"
+	"github.com/pluginart/pluginart/internal/project"
 )
 
 func validateCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "validate [SCHEMA...]",
 		Short: "Check the manifest and its schemas",
-		Long:  "Check the manifest and its schemas, or the schemas named. Nothing is written or started.",
+		Long:  "Check the manifest, its schemas and its plugins' config, or the schemas named.\nNothing is written or started.",
 		Example: `  pluginart validate
   pluginart validate api.fbs -I third_party/fbs`,
 	}
@@ -21,6 +22,9 @@ func validateCommand() *cobra.Command {
 		m, list, err := contracts(args)
 		if err == nil {
 			err = gen.Validate(list, cmd.ErrOrStderr())
+		}
+		if err == nil && m != nil {
+			err = project.CheckConfigs(m, cmd.ErrOrStderr())
 		}
 		if err != nil {
 			return err

@@ -96,6 +96,19 @@ func (t Type) UnionOf() *Union {
 // TagName returns the name that goes with the hidden tag of a union field, as in JSON.
 func (f *Field) TagName() string { return f.Name + "_type" }
 
+// Keys returns the keys that a table has in JSON, where a union has two. A nil table has none.
+func (t *Table) Keys() (keys []string) {
+	if t == nil {
+		return nil
+	}
+	for _, f := range t.Fields {
+		if keys = append(keys, f.Name); f.Type.UnionOf() != nil {
+			keys = append(keys, f.TagName())
+		}
+	}
+	return keys
+}
+
 // FormatInt returns in decimal a bool or integer of kind k, held as in [Value].
 func (k Kind) FormatInt(n int64) string {
 	if k.IsUnsigned() {

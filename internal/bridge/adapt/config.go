@@ -2,7 +2,7 @@ package adapt
 
 import (
 	"maps"
-	"strings"
+	"slices"
 
 	"github.com/pluginart/pluginart/internal/describe"
 	"github.com/pluginart/pluginart/internal/dynamic"
@@ -29,10 +29,4 @@ func Config(s *describe.Service, manifest map[string]any, settings dynamic.Objec
 }
 
 // Takes reports whether a service's config table has the key.
-func Takes(s *describe.Service, key string) bool {
-	if s.Config == nil {
-		return false
-	}
-	union := s.Config.Field(strings.TrimSuffix(key, "_type"))
-	return s.Config.Field(key) != nil || union != nil && union.Type.UnionOf() != nil
-}
+func Takes(s *describe.Service, key string) bool { return slices.Contains(s.Config.Keys(), key) }

@@ -36,7 +36,7 @@ type Bridge struct {
 
 type runner struct {
 	Bridge
-	host   *adapt.Host
+	host   *host.Host
 	tokens *tokens
 }
 
@@ -59,10 +59,10 @@ func (b Bridge) Serve(ctx context.Context) error {
 	}
 	b.Logger.Info("listening", "socket", socket)
 	var busy sync.WaitGroup
-	for _, spec := range r.host.Specs {
-		if !spec.Lazy {
+	for _, p := range r.host.Plugins() {
+		if !p.Spec().Lazy {
 			busy.Go(func() {
-				if err := r.host.Plugin(spec.Name).Revive(ctx); err != nil && ctx.Err() == nil {
+				if err := p.Revive(ctx); err != nil && ctx.Err() == nil {
 					b.Logger.Error("a plugin did not start", "error", err)
 				}
 			})

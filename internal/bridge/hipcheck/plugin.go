@@ -10,13 +10,14 @@ import (
 	"github.com/pluginart/pluginart/internal/bridge/adapt"
 	"github.com/pluginart/pluginart/internal/describe"
 	"github.com/pluginart/pluginart/internal/dynamic"
+	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
 // plugin is the bridged plugin, with the host that supervises it.
 type plugin struct {
 	*catalog
-	host     *adapt.Host
+	host     *host.Host
 	conn     rpc.Conn
 	defaults map[string]any // the manifest's config
 	configs  atomic.Pointer[configs]
@@ -48,7 +49,7 @@ func openPlugin(ctx context.Context, opts Options, log *slog.Logger) (_ *plugin,
 	if err != nil {
 		return nil, err
 	}
-	p := &plugin{catalog: c, host: h, conn: conn, defaults: h.ManifestConfig(opts.Plugin)}
+	p := &plugin{catalog: c, host: h, conn: conn, defaults: conn.Spec().Config}
 	p.configs.Store(new(configs))
 	return p, nil
 }

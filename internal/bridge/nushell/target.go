@@ -21,7 +21,7 @@ type target struct {
 
 	mu     sync.Mutex
 	closed bool
-	host   *adapt.Host
+	host   *host.Host
 	ready  *offer
 }
 
@@ -56,7 +56,7 @@ func (t *target) open(ctx context.Context) (*offer, error) {
 	return t.ready, nil
 }
 
-func (t *target) describe(ctx context.Context, h *adapt.Host) (*offer, error) {
+func (t *target) describe(ctx context.Context, h *host.Host) (*offer, error) {
 	p, err := h.Lookup(t.Plugin)
 	if err != nil {
 		return nil, err
@@ -69,7 +69,7 @@ func (t *target) describe(ctx context.Context, h *adapt.Host) (*offer, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &offer{p, d.Services, commandsOf(d), h.ManifestConfig(t.Plugin)}, nil
+	return &offer{p, d.Services, commandsOf(d), p.Spec().Config}, nil
 }
 
 func (t *target) close() error {

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/pluginart/pluginart/internal/dynamic"
-	"github.com/pluginart/pluginart/internal/schema"
 	"github.com/pluginart/pluginart/internal/suggest"
 	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -23,7 +22,7 @@ func (s *Set) Configs(config map[string]any) (map[*rpc.ServiceInfo]rpc.Config, e
 	for _, info := range s.infos {
 		svc := s.services[info.Name]
 		own := map[string]any{}
-		for _, key := range configKeys(svc.Config) {
+		for _, key := range svc.Config.Keys() {
 			if value, ok := config[key]; ok {
 				own[key] = value
 			}
@@ -43,7 +42,7 @@ func (s *Set) Configs(config map[string]any) (map[*rpc.ServiceInfo]rpc.Config, e
 func (s *Set) checkKeys(config map[string]any) error {
 	var known []string
 	for _, info := range s.infos {
-		known = append(known, configKeys(s.services[info.Name].Config)...)
+		known = append(known, s.services[info.Name].Config.Keys()...)
 	}
 	slices.Sort(known)
 	known = slices.Compact(known)
@@ -60,19 +59,4 @@ func (s *Set) checkKeys(config map[string]any) error {
 		return refusal.Errorf(rpc.InvalidArgument, "config: unknown key %q; %s", key, remedy)
 	}
 	return nil
-}
-
-// configKeys returns the keys that a table has in JSON, where a union has two.
-func configKeys(table *schema.Table) []string {
-	if table == nil {
-		return nil
-	}
-	var keys []string
-	for _, field := range table.Fields {
-		keys = append(keys, field.Name)
-		if field.Type.UnionOf() != nil {
-			keys = append(keys, field.TagName())
-		}
-	}
-	return keys
 }
