@@ -20,7 +20,13 @@ type Service struct {
 func (s *Service) Info() *ServiceInfo { return s.info }
 
 // Invoke runs a call on the service in this process, which makes a Service a [Conn].
-func (s *Service) Invoke(ctx context.Context, call *Call) error { return s.invoke(ctx, call) }
+func (s *Service) Invoke(ctx context.Context, call *Call) error {
+	// With no connection to carry the handler's concerns, they go straight to whoever collects.
+	if collected := ctx.Value(scope.CollectKey); collected != ctx.Value(scope.ReplyKey) {
+		ctx = context.WithValue(ctx, scope.ReplyKey, collected)
+	}
+	return s.invoke(ctx, call)
+}
 
 // NewService returns a service with one handler for every configuration.
 // It is for generated code.
