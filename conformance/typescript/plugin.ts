@@ -1,6 +1,6 @@
 // The conformance plugin in TypeScript. conformance.fbs says what each method does.
 import { once } from "node:events";
-import { addConcern, host, keepAlive, log, main, metadata, peer, RpcError, type Code, type Context } from "@pluginart/runtime";
+import { addConcern, host, keepAlive, log, main, metadata, peer, RpcError, type Context } from "@pluginart/runtime";
 import * as api from "./api/index.js";
 
 let [begun, ended] = [0n, 0n];
@@ -26,7 +26,7 @@ class Subject implements api.SubjectHandler {
   finish(request: api.Outcome, ctx: Context): api.EmptyInit {
     for (const concern of request.concerns) addConcern(ctx, concern);
     if (request.panic) throw new TypeError(request.message);
-    if (request.code) throw new RpcError(request.code as Code, request.message);
+    if (request.code) throw new RpcError(request.code, request.message);
     return {};
   }
 
@@ -82,7 +82,7 @@ class Subject implements api.SubjectHandler {
     } finally {
       ended++;
     }
-    if (request.code) throw new RpcError(request.code as Code, "the series is over");
+    if (request.code) throw new RpcError(request.code, "the series is over");
   }
 
   async sum(requests: AsyncIterable<api.Message>): Promise<api.MessageInit> {
