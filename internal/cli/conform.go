@@ -18,13 +18,13 @@ func conformCommand() *cobra.Command {
 		Long: `Run the protocol's rules against a plugin, in any language, that implements the
 conformance schema. Each rule is reported as passed or failed, with the reason.
 The exit code is 1 if any failed.`,
-		Example: `  pluginart conform --schema > conformance.fbs
+		Example: `  pluginart conform --print-schema > conformance.fbs
   pluginart conform -- ./my-plugin
   pluginart conform --rule credit --rule calls/panic --transport stdio -- ruby plugin.rb`,
 		Args: arguments(0, math.MaxInt),
 	}
 	cmd.Flags().SetInterspersed(false)
-	printSchema := cmd.Flags().Bool("schema", false, "print the schema that the plugin must implement")
+	printSchema := cmd.Flags().Bool("print-schema", false, "print the schema that the plugin must implement")
 	list := cmd.Flags().Bool("list", false, "list the rules")
 	names := cmd.Flags().StringSlice("rule", nil, "only the rule or group with this `ID`; may be repeated")
 	transport := choiceFlag(cmd, "transport", "what to connect over", append([]string{"all"}, conform.Transports()...)...)
@@ -36,7 +36,7 @@ The exit code is 1 if any failed.`,
 		case err != nil:
 			return usageError{err}
 		case *printSchema && *list, (*printSchema || *list) == (len(args) > 0):
-			return usagef("give one of a command, --schema and --list")
+			return usagef("give one of a command, --print-schema and --list")
 		case *timeout <= 0:
 			return usagef("--timeout must be above zero")
 		case *printSchema:

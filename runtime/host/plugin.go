@@ -15,6 +15,8 @@ import (
 // Plugin is an [rpc.Conn] to a plugin, whichever processes serve it at the time.
 // It stays good across restarts and reloads.
 type Plugin struct {
+	_ [0]func() // Not comparable, so that fields of any type can be added.
+
 	host  *Host
 	name  string
 	entry rpc.Conn // the interceptors, then route

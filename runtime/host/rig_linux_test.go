@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -261,14 +262,7 @@ func wantError(t testing.TB, err error, code rpc.Code, parts ...string) {
 	}
 }
 
-func eventually(t testing.TB, what string, ok func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(patience); !ok(); time.Sleep(2 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting for %s", what)
-		}
-	}
-}
+var eventually = testenv.Eventually
 
 // stat returns the fields of /proc/PID/stat from the state on, or nil.
 func stat(pid int) []string {

@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
 	"github.com/pluginart/pluginart/runtime/server"
@@ -64,14 +65,7 @@ func testContext(t testing.TB) context.Context {
 	return ctx
 }
 
-func eventually(t testing.TB, what string, happened func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(patience); !happened(); time.Sleep(10 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("timed out waiting until %s", what)
-		}
-	}
-}
+var eventually = testenv.Eventually
 
 func wantError(t testing.TB, err error, code rpc.Code, text string) {
 	t.Helper()

@@ -16,6 +16,7 @@ import (
 	"github.com/pluginart/pluginart/internal/bridge/hipcheck"
 	"github.com/pluginart/pluginart/internal/bridge/hipcheck/internal/subject"
 	"github.com/pluginart/pluginart/internal/cli"
+	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/plugin"
 )
 
@@ -135,14 +136,7 @@ func contains(t failer, got any, parts ...string) {
 	}
 }
 
-func eventually(t *testing.T, what string, done func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(patience); !done(); time.Sleep(10 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting until %s", what)
-		}
-	}
-}
+var eventually = testenv.Eventually
 
 // pluginart runs the command in this process.
 func pluginart(args ...string) (stdout, stderr string, code int) {
