@@ -93,8 +93,20 @@ func Intercept(conn Conn, interceptors ...Interceptor) Conn {
 		if scope.IsBuiltin(call.Method.Name) {
 			return conn.Invoke(ctx, call)
 		}
-		return first(ctx, call, next)
+		return aboutThisCall(first(ctx, call, next))
 	})
+}
+
+// aboutThisCall keeps an interceptor that returns the error of a call of its own from
+// saying that the intercepted one never started, which would have that repeated.
+// Only a generated client sets Method, and it does so outside its interceptors.
+func aboutThisCall(err error) error {
+	if e, ok := err.(*Error); ok && e != nil && e.NotStarted && e.Method != "" { //nolint:errorlint // A wrapped one loses the mark anyway.
+		e = AsError(e)
+		e.NotStarted = false
+		return e
+	}
+	return err
 }
 
 // Supports reports whether the other side serves m, without running it. Only

@@ -284,3 +284,24 @@ func TestACallbackDoesNotWaitForAnEqualRequestQueuedAtTheServer(t *testing.T) {
 	must(t, err)
 	must(t, <-queued)
 }
+
+func TestAnInterceptorsOwnFailedCallDoesNotRepeatTheOneAroundIt(t *testing.T) {
+	t.Parallel()
+	down := rpc.ConnFunc(func(context.Context, *rpc.Call) error {
+		return &rpc.Error{Code: rpc.Unavailable, Message: "the audit log is down", NotStarted: true}
+	})
+	var runs atomic.Int64
+	audit := func(ctx context.Context, call *rpc.Call, next rpc.Conn) error {
+		err := next.Invoke(ctx, call)
+		if runs.Add(1); err != nil {
+			_, err = testapi.NewOtherClient(down).Do(ctx, &testapi.Msg{Text: err.Error()})
+		}
+		return err
+	}
+	s := serve(t, subjectManifest(t), server.Options{}, host.WithClientInterceptors(audit))
+	_, err := testapi.NewTestClient(connect(t, remoteSpec(nil, s.Address()))).Do(testContext(t), &testapi.Msg{Text: "stray"})
+	wantError(t, err, rpc.Unavailable, "the audit log is down")
+	if runs.Load() != 1 {
+		t.Errorf("a call that is not idempotent ran %d times", runs.Load())
+	}
+}
