@@ -96,8 +96,8 @@ func writePlan(cmd *cobra.Command, plan *gen.Plan) error {
 	if err != nil {
 		return err
 	}
-	for _, c := range changes {
-		cmd.PrintErrln(c)
+	for _, line := range gen.Summary(changes) {
+		cmd.PrintErrln(line)
 	}
 	return nil
 }

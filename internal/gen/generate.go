@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"os"
 	"path/filepath"
 	"slices"
 
@@ -42,10 +43,20 @@ func Project(ctx context.Context, m *manifest.Manifest, opts Options) (*Plan, er
 			if err := p.AddRuntime(lang, m.Dir); err != nil {
 				return nil, err
 			}
+		} else if lang.linkHint != "" && hasNewOutput(lang, m.Contracts) { // Once only: the runtime may be installed otherwise.
+			_, _ = fmt.Fprintf(opts.Notes, "pluginart: the %s code needs the runtime; for a copy, %s and run this again\n", lang.Name, lang.linkHint)
 		}
 	}
 	p.Record(manifestPath)
 	return p, nil
+}
+
+func hasNewOutput(lang *Language, contracts []manifest.Contract) bool {
+	return slices.ContainsFunc(contracts, func(c manifest.Contract) bool {
+		dir := *lang.Folder(&c)
+		_, err := os.Stat(dir)
+		return dir != "" && err != nil
+	})
 }
 
 // Contract plans one contract that is in no manifest. Its folders must be absolute.

@@ -22,6 +22,8 @@ type Language struct {
 	link func(p *Plan, project string) error
 	// linked, if set, reports whether those files point at the copy.
 	linked func(project string) bool
+	// linkHint, if set, tells the user how to make them point at it.
+	linkHint string
 }
 
 // Folder points at the contract's output folder for the language.

@@ -16,4 +16,5 @@ var Python = &Language{
 	RuntimeDir: pythonRuntimeDir,
 	Runtime:    func() (map[string][]byte, error) { return embeddedPackage("runtime/python") },
 	linked:     linkedBy(pythonRuntimeDir, "pyproject.toml", "requirements.txt"),
+	linkHint:   "add ./" + pythonRuntimeDir + " to requirements.txt",
 }

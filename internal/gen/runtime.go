@@ -56,6 +56,23 @@ func linkedBy(runtimeDir string, names ...string) func(project string) bool {
 	}
 }
 
+// Summary has a line for each change, but one for all those to a copy of a runtime.
+func Summary(changes []Change) (lines []string) {
+	for _, c := range changes {
+		line := c.String()
+		for _, lang := range Languages {
+			dir := string(filepath.Separator) + filepath.FromSlash(lang.RuntimeDir)
+			if project, _, ok := strings.Cut(c.Path, dir+string(filepath.Separator)); ok {
+				line = "wrote the runtime in " + Display(project+dir)
+			}
+		}
+		if !slices.Contains(lines, line) {
+			lines = append(lines, line)
+		}
+	}
+	return lines
+}
+
 // AddRuntime plans the project's copy of a language's runtime.
 func (p *Plan) AddRuntime(lang *Language, project string) error {
 	files, err := lang.Runtime()

@@ -20,6 +20,7 @@ var TypeScript = &Language{
 	RuntimeDir: typeScriptRuntimeDir,
 	Runtime:    typeScriptRuntimeFiles,
 	linked:     linkedBy(typeScriptRuntimeDir, "package.json"),
+	linkHint:   `add "@pluginart/runtime": "file:` + typeScriptRuntimeDir + `" to the dependencies in package.json`,
 }
 
 // typeScriptRuntimeFiles returns the runtime as a package that a project links

@@ -107,9 +107,9 @@ func (p *project) useGoRuntime() error {
 		if err := module.CheckImportPath(p.Module); err != nil {
 			return fmt.Errorf("%w; --module sets the module's path", err)
 		}
-		if _, ok := gen.FolderWith("go.work", p.dir); ok {
-			p.prepare = append(p.prepare, "go work use .")
-		}
+	}
+	if _, ok := gen.FolderWith("go.work", p.dir); ok { // For a module that is in it, this raises the workspace's go line.
+		p.prepare = append(p.prepare, "go work use .")
 	}
 	return p.plan.UseGoRuntime(p.dir)
 }

@@ -1,3 +1,5 @@
+/// <reference types="node" preserve="true" />
+/// <reference lib="esnext.disposable" preserve="true" />
 // What generated code uses. Programs import the package's main entry instead.
 import { Decoder } from "./codec/decode.js";
 import { Encoder } from "./codec/encode.js";

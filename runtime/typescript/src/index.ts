@@ -1,3 +1,5 @@
+/// <reference types="node" preserve="true" />
+/// <reference lib="esnext.disposable" preserve="true" />
 export type { Stream } from "./client.js";
 export { CodecError, enumName, type MessageType, type UnknownMember } from "./codec/message.js";
 export { addConcern, background, collectConcerns, metadata, withMetadata, type CallOptions, type Context } from "./context.js";

@@ -1,3 +1,5 @@
+/// <reference types="node" preserve="true" />
+/// <reference lib="esnext.disposable" preserve="true" />
 // A host and a plugin in one test process, with the real codec and protocol between them.
 import { Connection } from "./conn/connection.js";
 import { background } from "./context.js";
