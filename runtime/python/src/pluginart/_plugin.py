@@ -178,6 +178,7 @@ def _serve_parent(server: Server, transport: Transport) -> int:
 
     def leave() -> None:
         greeted.wait()
+        connection.callee.draining = True  # Before the host can hear of it.
         connection.goodbye("the plugin was asked to stop")
         connection.leaving.set()
 
