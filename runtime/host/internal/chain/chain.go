@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
