@@ -70,7 +70,7 @@ var startRules = []Rule{
 }
 
 func requireContract(where, claimed, descriptor string) {
-	require(claimed == api.ContractHash, "%s has the hash %.80q, not %s: generate from `pluginart conform --schema`", where, claimed, api.ContractHash)
+	require(claimed == api.ContractHash, "%s has the hash %.80q, not %s: generate from `pluginart conform --print-schema`", where, claimed, api.ContractHash)
 	described, err := schema.ParseDescriptor([]byte(descriptor))
 	require(err == nil, "the descriptor in %s: %v", where, err)
 	require(hash.Of(described) == claimed, "the descriptor in %s does not have the hash beside it", where)

@@ -3,6 +3,7 @@ package conn
 import (
 	"fmt"
 	"runtime/debug"
+	"strings"
 	"time"
 
 	"github.com/pluginart/pluginart/internal/wire"
@@ -35,11 +36,22 @@ var errGoexit = &rpc.Error{Code: rpc.Internal, Message: "runtime.Goexit was call
 func guard(err *error, what string, finish func()) {
 	switch p := recover(); {
 	case p != nil:
-		*err = &rpc.Error{Code: rpc.Internal, Message: fmt.Sprintf("%s panicked: %v\n\n%s", what, p, debug.Stack()), FromHandler: true}
+		*err = &rpc.Error{Code: rpc.Internal, Message: fmt.Sprintf("%s panicked: %v\n\n%s", what, p, stackBelow("\npanic(")), FromHandler: true}
 	case *err == error(errGoexit): //nolint:errorlint // The marker itself, never wrapped.
-		*err = &rpc.Error{Code: rpc.Internal, Message: fmt.Sprintf("%s called runtime.Goexit\n\n%s", what, debug.Stack()), FromHandler: true}
+		*err = &rpc.Error{Code: rpc.Internal, Message: fmt.Sprintf("%s called runtime.Goexit\n\n%s", what, stackBelow("\nruntime.Goexit(")), FromHandler: true}
 	}
 	finish()
+}
+
+// stackBelow returns this goroutine's stack from the caller of a function, so that the user's line comes first.
+func stackBelow(function string) string {
+	stack := string(debug.Stack())
+	_, below, _ := strings.Cut(stack, function)
+	if lines := strings.SplitN(below, "\n", 3); len(lines) == 3 {
+		heading, _, _ := strings.Cut(stack, "\n")
+		return heading + "\n" + lines[2]
+	}
+	return stack
 }
 
 // runApart is run for a new goroutine. Its stack is grown while that is cheap,

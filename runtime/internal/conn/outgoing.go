@@ -6,6 +6,8 @@ import (
 	"math"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -45,6 +47,9 @@ func (c *Conn) invoke(ctx context.Context, rc *rpc.Call, header wire.Call) error
 	if !nested && !scope.IsBuiltin(rc.Method.Name) {
 		weight, err := c.admit(ctx, len(rc.Request))
 		if err != nil {
+			if cause := c.Err(); cause != nil {
+				return notStarted(lost(cause))
+			}
 			return notStarted(rpc.Errorf(rpc.CodeOf(err), "waiting for a turn, as the other side has its limit of calls: %w", err))
 		}
 		defer c.leave(weight)
@@ -74,17 +79,31 @@ func (c *Conn) checkCall(ctx context.Context, rc *rpc.Call, md map[string]string
 func (c *Conn) admit(ctx context.Context, requestBytes int) (weight int64, err error) {
 	if requestBytes > wire.MaxPayload {
 		weight = int64(min(requestBytes, largeRequestBytes))
-		if err := c.byteSlots.Acquire(ctx, weight); err != nil {
+		if err := c.acquire(ctx, c.byteSlots, weight); err != nil {
 			return 0, err
 		}
 	}
-	if c.callSlots.TryAcquire(1) {
-		return weight, nil
-	}
-	if err = c.callSlots.Acquire(ctx, 1); err != nil {
+	if err = c.acquire(ctx, c.callSlots, 1); err != nil {
 		c.byteSlots.Release(weight)
 	}
 	return weight, err
+}
+
+// acquire gives up when the connection ends, since a stream's reader may hold its slot long after.
+func (c *Conn) acquire(ctx context.Context, slots *semaphore.Weighted, n int64) error {
+	if slots.TryAcquire(n) {
+		return nil
+	}
+	waiting, cancel := context.WithCancel(ctx)
+	defer cancel()
+	go func() {
+		select {
+		case <-c.done:
+			cancel()
+		case <-waiting.Done():
+		}
+	}()
+	return slots.Acquire(waiting, n)
 }
 
 func (c *Conn) leave(weight int64) {

@@ -146,3 +146,19 @@ func TestPanicInTheRequestStreamFailsTheCall(t *testing.T) {
 		echo(t, client)
 	})
 }
+
+func TestCallThatWaitsForATurnEndsWithTheConnection(t *testing.T) {
+	opts := handler{down: func(_ context.Context, m *msg, send func(*msg) error) error { return send(m) }}.options()
+	opts.MaxCalls = 1
+	host, plugin := connect(t, links["pipes"], Options{}, opts)
+	client := testapi.NewTestClient(host)
+	for _, err := range client.Down(t.Context(), &msg{}) { // This loop holds the only turn.
+		must(t, err)
+		waiting := async(func() error { return errOf(client.Echo(t.Context(), &msg{})) })
+		must(t, plugin.Close())
+		if e := wantCode(t, receive(t, "the waiting call", waiting), rpc.Unavailable); !e.NotStarted {
+			t.Errorf("%v is not marked as safe to repeat", e)
+		}
+		break
+	}
+}
