@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { Code, host, withConfig, type Context, type Interceptor, type Service } from "@pluginart/runtime";
+import { Code, host, RpcError, withConfig, type Context, type Interceptor, type Service } from "@pluginart/runtime";
 import { start } from "@pluginart/runtime/testing";
 import * as api from "./gen/testapi/index.js";
 import { all, fails } from "./rig.js";
@@ -25,6 +25,16 @@ test("a plugin in this process streams from its host, inside its interceptors", 
   assert.deepEqual((await all(client.down({}))).map((item) => item.n), [1n, 2n]);
   assert.deepEqual(seen, ["outer testapi.Test", "inner testapi.Test", "client testapi.Back"]);
   await fails(client.echo({ data: new Uint8Array(100) }), Code.ResourceExhausted);
+});
+
+test("an interceptor's own refused call does not make the one around it look safe to repeat", async () => {
+  const down = { invoke: () => Promise.reject(new RpcError(Code.Unavailable, "the audit log is down", { notStarted: true })) };
+  const audit: Interceptor = async (ctx, call, next) => {
+    await next.invoke(ctx, call);
+    await new api.OtherClient(down).do({});
+  };
+  await using plugin = await start({ serviceInterceptors: [audit] }, api.newTestService(new Relay()));
+  await assert.rejects(new api.TestClient(plugin).echo({}), { code: Code.Unavailable, notStarted: false });
 });
 
 test("each configuration's handler is built once, and disposed of", async () => {

@@ -1,5 +1,5 @@
 import { CallContext, emptyState } from "../context.js";
-import { asRpcError, Code, refusal, RpcError } from "../error.js";
+import { asRpcError, Code, handlerError, refusal, RpcError } from "../error.js";
 import type { Call, Method } from "../rpc.js";
 import { at, canceled, endingError, expired, finished, Scope, type Ending } from "../scope.js";
 import { encodeResult, type CallFields } from "../wire/fields.js";
@@ -162,6 +162,8 @@ export class Incoming {
       if (sending) await sending;
     } catch (thrown) {
       error = asRpcError(thrown);
+      // An interceptor's own call failed. That it never started says nothing of this one.
+      if (error.method) error = handlerError(error);
     }
     this.#scope.returned = true;
     this.#finish(error, finished);
