@@ -24,12 +24,16 @@ func withHost(ctx context.Context, manifestPath string, log *slog.Logger, f func
 		return err
 	}
 	err = f(h)
-	return errors.Join(err, closeHost(h, log, rpc.CodeOf(err) == rpc.DeadlineExceeded))
+	if rpc.CodeOf(err) == rpc.DeadlineExceeded || ctx.Err() != nil {
+		return errors.Join(err, closeAbandoned(ctx, h, log))
+	}
+	return errors.Join(err, h.Close())
 }
 
-// closeHost says why it takes long, if it does. After a timeout it does not sit
-// out a handler that ignores its context: the plugins end with this process.
-func closeHost(h *host.Host, log *slog.Logger, timedOut bool) error {
+// closeAbandoned closes a host whose call was given up, and whose handler may
+// ignore that. After Ctrl-C it says what it waits for. After a timeout it stops
+// waiting, and the plugins end with this process.
+func closeAbandoned(ctx context.Context, h *host.Host, log *slog.Logger) error {
 	closed := make(chan error, 1)
 	go func() { closed <- h.Close() }()
 	select {
@@ -37,11 +41,11 @@ func closeHost(h *host.Host, log *slog.Logger, timedOut bool) error {
 		return err
 	case <-time.After(patience):
 	}
-	if timedOut {
-		log.Warn("the plugin has not stopped, and is cut off; a handler should return when its context ends")
+	if ctx.Err() == nil {
+		log.WarnContext(ctx, "the plugin has not stopped, and is cut off; a handler should return when its context ends")
 		return nil
 	}
-	log.Info("waiting for the plugins to stop, for up to their shutdown_timeout")
+	log.InfoContext(ctx, "waiting for the plugins to stop, for up to their shutdown_timeout; press Ctrl-C again to end now")
 	return <-closed
 }
 
