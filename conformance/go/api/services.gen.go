@@ -48,6 +48,11 @@ type SubjectClient struct{ conn rpc.Conn }
 // h.Plugin(name) in a host or plugin.Peer(ctx, name) in another plugin.
 func NewSubjectClient(conn rpc.Conn) *SubjectClient { return &SubjectClient{conn: conn} }
 
+// NewConfiguredSubjectClient returns a client whose calls run under config, as [rpc.WithConfig] describes.
+func NewConfiguredSubjectClient(conn rpc.Conn, config *Config) *SubjectClient {
+	return NewSubjectClient(rpc.WithConfig(conn, config))
+}
+
 // Returns the request, decoded and encoded again.
 func (c *SubjectClient) Echo(ctx context.Context, req *Message) (*Message, error) {
 	return rpc.CallUnary[Message](ctx, c.conn, SubjectEchoMethod, req)

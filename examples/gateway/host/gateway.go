@@ -20,7 +20,7 @@ type bodyKey struct{}
 
 // filtered has the plugin judge each request, under these rules, before next sees it.
 func filtered(plugin rpc.Conn, rules *gateway.Rules, next http.HandlerFunc) http.HandlerFunc {
-	filter := gateway.NewFilterClient(rpc.WithConfig(plugin, rules))
+	filter := gateway.NewConfiguredFilterClient(plugin, rules)
 	return func(w http.ResponseWriter, r *http.Request) {
 		readBody := sync.OnceValues(func() ([]byte, error) {
 			data, err := io.ReadAll(http.MaxBytesReader(nil, r.Body, maxBodyBytes))

@@ -2,6 +2,8 @@
 // the plugin acme/sniff, through hc, what each file is.
 package main
 
+//go:generate go run ../../../cmd/pluginart generate
+
 import (
 	"context"
 	"fmt"

@@ -16,7 +16,6 @@ import (
 
 	"github.com/pluginart/pluginart/examples/words/gen/words"
 	"github.com/pluginart/pluginart/runtime/host"
-	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
 var verse = slices.Values([]*words.Text{{Text: "To be, or not to be,"}, {Text: "that is the question."}})
@@ -47,7 +46,7 @@ func run() (err error) {
 	if err := show("each word once", client.Fresh(ctx, verse), 100); err != nil {
 		return err
 	}
-	longOnly := words.NewWordsClient(rpc.WithConfig(p, &words.Settings{MinLength: 4}))
+	longOnly := words.NewConfiguredWordsClient(p, &words.Settings{MinLength: 4})
 	if err := show("four letters or more", longOnly.Fresh(ctx, verse), 100); err != nil {
 		return err
 	}

@@ -19,7 +19,8 @@ var initialisms = map[string]bool{
 // serviceNames are the names that every service takes, used or not, so that
 // adding a config renames nothing.
 var serviceNames = []string{
-	"*Info", "*Client", "New*Client", "*Handler", "Unimplemented*Handler", "New*Service", "NewConfigurable*Service",
+	"*Info", "*Client", "New*Client", "*Handler", "Unimplemented*Handler", "New*Service",
+	"NewConfigurable*Service", "NewConfigured*Client",
 }
 
 // vettedMethods are the method names for which go vet demands one signature.

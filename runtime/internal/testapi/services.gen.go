@@ -38,6 +38,11 @@ type TestClient struct{ conn rpc.Conn }
 // h.Plugin(name) in a host or plugin.Peer(ctx, name) in another plugin.
 func NewTestClient(conn rpc.Conn) *TestClient { return &TestClient{conn: conn} }
 
+// NewConfiguredTestClient returns a client whose calls run under config, as [rpc.WithConfig] describes.
+func NewConfiguredTestClient(conn rpc.Conn, config *Config) *TestClient {
+	return NewTestClient(rpc.WithConfig(conn, config))
+}
+
 // Echo calls testapi.Test/Echo.
 func (c *TestClient) Echo(ctx context.Context, req *Msg) (*Msg, error) {
 	return rpc.CallUnary[Msg](ctx, c.conn, TestEchoMethod, req)

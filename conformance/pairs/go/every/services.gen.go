@@ -35,6 +35,11 @@ type MirrorClient struct{ conn rpc.Conn }
 // h.Plugin(name) in a host or plugin.Peer(ctx, name) in another plugin.
 func NewMirrorClient(conn rpc.Conn) *MirrorClient { return &MirrorClient{conn: conn} }
 
+// NewConfiguredMirrorClient returns a client whose calls run under config, as [rpc.WithConfig] describes.
+func NewConfiguredMirrorClient(conn rpc.Conn, config *Config) *MirrorClient {
+	return NewMirrorClient(rpc.WithConfig(conn, config))
+}
+
 // Returns its request.
 func (c *MirrorClient) Echo(ctx context.Context, req *Everything) (*Everything, error) {
 	return rpc.CallUnary[Everything](ctx, c.conn, MirrorEchoMethod, req)

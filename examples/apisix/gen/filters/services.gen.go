@@ -110,6 +110,11 @@ type QuotaClient struct{ conn rpc.Conn }
 // h.Plugin(name) in a host or plugin.Peer(ctx, name) in another plugin.
 func NewQuotaClient(conn rpc.Conn) *QuotaClient { return &QuotaClient{conn: conn} }
 
+// NewConfiguredQuotaClient returns a client whose calls run under config, as [rpc.WithConfig] describes.
+func NewConfiguredQuotaClient(conn rpc.Conn, config *QuotaConfig) *QuotaClient {
+	return NewQuotaClient(rpc.WithConfig(conn, config))
+}
+
 // OnRequest calls filters.Quota/OnRequest.
 func (c *QuotaClient) OnRequest(ctx context.Context, req *HTTPRequest) (*Verdict, error) {
 	return rpc.CallUnary[Verdict](ctx, c.conn, QuotaOnRequestMethod, req)
@@ -165,6 +170,11 @@ type RedactClient struct{ conn rpc.Conn }
 // NewRedactClient returns a client that calls through conn, such as
 // h.Plugin(name) in a host or plugin.Peer(ctx, name) in another plugin.
 func NewRedactClient(conn rpc.Conn) *RedactClient { return &RedactClient{conn: conn} }
+
+// NewConfiguredRedactClient returns a client whose calls run under config, as [rpc.WithConfig] describes.
+func NewConfiguredRedactClient(conn rpc.Conn, config *RedactConfig) *RedactClient {
+	return NewRedactClient(rpc.WithConfig(conn, config))
+}
 
 // OnResponse calls filters.Redact/OnResponse.
 func (c *RedactClient) OnResponse(ctx context.Context, req *HTTPResponse) (*Edit, error) {

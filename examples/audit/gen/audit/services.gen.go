@@ -132,6 +132,11 @@ type LinksClient struct{ conn rpc.Conn }
 // h.Plugin(name) in a host or plugin.Peer(ctx, name) in another plugin.
 func NewLinksClient(conn rpc.Conn) *LinksClient { return &LinksClient{conn: conn} }
 
+// NewConfiguredLinksClient returns a client whose calls run under config, as [rpc.WithConfig] describes.
+func NewConfiguredLinksClient(conn rpc.Conn, config *Settings) *LinksClient {
+	return NewLinksClient(rpc.WithConfig(conn, config))
+}
+
 // Raises a concern for each broken link.
 func (c *LinksClient) Check(ctx context.Context, req *Page) (*Report, error) {
 	return rpc.CallUnary[Report](ctx, c.conn, LinksCheckMethod, req)

@@ -31,6 +31,11 @@ type FilterClient struct{ conn rpc.Conn }
 // h.Plugin(name) in a host or plugin.Peer(ctx, name) in another plugin.
 func NewFilterClient(conn rpc.Conn) *FilterClient { return &FilterClient{conn: conn} }
 
+// NewConfiguredFilterClient returns a client whose calls run under config, as [rpc.WithConfig] describes.
+func NewConfiguredFilterClient(conn rpc.Conn, config *Rules) *FilterClient {
+	return NewFilterClient(rpc.WithConfig(conn, config))
+}
+
 // Check calls gateway.Filter/Check.
 func (c *FilterClient) Check(ctx context.Context, req *Request) (*Verdict, error) {
 	return rpc.CallUnary[Verdict](ctx, c.conn, FilterCheckMethod, req)

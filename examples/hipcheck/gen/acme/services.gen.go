@@ -30,6 +30,11 @@ type BlobsClient struct{ conn rpc.Conn }
 // h.Plugin(name) in a host or plugin.Peer(ctx, name) in another plugin.
 func NewBlobsClient(conn rpc.Conn) *BlobsClient { return &BlobsClient{conn: conn} }
 
+// NewConfiguredBlobsClient returns a client whose calls run under config, as [rpc.WithConfig] describes.
+func NewConfiguredBlobsClient(conn rpc.Conn, config *Settings) *BlobsClient {
+	return NewBlobsClient(rpc.WithConfig(conn, config))
+}
+
 // the compiled programs in the repository
 func (c *BlobsClient) Check(ctx context.Context, req *Target) (*Findings, error) {
 	return rpc.CallUnary[Findings](ctx, c.conn, BlobsCheckMethod, req)

@@ -113,6 +113,11 @@ type DupesClient struct{ conn rpc.Conn }
 // h.Plugin(name) in a host or plugin.Peer(ctx, name) in another plugin.
 func NewDupesClient(conn rpc.Conn) *DupesClient { return &DupesClient{conn: conn} }
 
+// NewConfiguredDupesClient returns a client whose calls run under config, as [rpc.WithConfig] describes.
+func NewConfiguredDupesClient(conn rpc.Conn, config *Settings) *DupesClient {
+	return NewDupesClient(rpc.WithConfig(conn, config))
+}
+
 // List the files below a folder.
 //
 // Ranging over the result makes the call, and leaving the loop ends it.

@@ -34,6 +34,11 @@ type WordsClient struct{ conn rpc.Conn }
 // h.Plugin(name) in a host or plugin.Peer(ctx, name) in another plugin.
 func NewWordsClient(conn rpc.Conn) *WordsClient { return &WordsClient{conn: conn} }
 
+// NewConfiguredWordsClient returns a client whose calls run under config, as [rpc.WithConfig] describes.
+func NewConfiguredWordsClient(conn rpc.Conn, config *Settings) *WordsClient {
+	return NewWordsClient(rpc.WithConfig(conn, config))
+}
+
 // Sends each word of a text.
 //
 // Ranging over the result makes the call, and leaving the loop ends it.

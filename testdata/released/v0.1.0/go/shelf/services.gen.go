@@ -37,6 +37,11 @@ type ShelfClient struct{ conn rpc.Conn }
 // h.Plugin(name) in a host or plugin.Peer(ctx, name) in another plugin.
 func NewShelfClient(conn rpc.Conn) *ShelfClient { return &ShelfClient{conn: conn} }
 
+// NewConfiguredShelfClient returns a client whose calls run under config, as [rpc.WithConfig] describes.
+func NewConfiguredShelfClient(conn rpc.Conn, config *Item) *ShelfClient {
+	return NewShelfClient(rpc.WithConfig(conn, config))
+}
+
 // Echo calls shelf.Shelf/Echo.
 func (c *ShelfClient) Echo(ctx context.Context, req *Item) (*Item, error) {
 	return rpc.CallUnary[Item](ctx, c.conn, ShelfEchoMethod, req)
