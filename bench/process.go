@@ -66,7 +66,7 @@ func machineTime() (time.Duration, error) {
 	if err != nil {
 		return 0, err
 	}
-	var user, nice, system, steal, other time.Duration
+	var user, nice, system, steal, other int64
 	_, err = fmt.Sscanf(string(stat), "cpu %d %d %d %d %d %d %d %d", &user, &nice, &system, &other, &other, &other, &other, &steal)
-	return (user + nice + system + steal) * 10 * time.Millisecond, err
+	return time.Duration(user+nice+system+steal) * 10 * time.Millisecond, err
 }

@@ -207,23 +207,25 @@ type valueKey struct{}
 
 func TestNestedCallsShareContextAndNeverDeadlock(t *testing.T) {
 	onEachTransport(t, func(t *testing.T, l link) {
-		var ends [2]*Conn
+		var ends [2]atomic.Pointer[Conn] // The race detector sees no order through shared memory.
 		bounce := func(side int) Options {
 			opts := handler{do: func(ctx context.Context, m *msg) (*msg, error) {
 				rpc.AddConcern(ctx, fmt.Sprint(m.N))
 				if m.N > 0 {
-					return testapi.NewTestClient(ends[side]).Do(ctx, &msg{N: m.N - 1})
+					return testapi.NewTestClient(ends[side].Load()).Do(ctx, &msg{N: m.N - 1})
 				}
 				return &msg{Text: fmt.Sprint(ctx.Value(valueKey{}), rpc.Metadata(ctx))}, nil
 			}}.options()
 			opts.MaxCalls = 1
 			return opts
 		}
-		ends[0], ends[1] = connect(t, l, bounce(0), bounce(1))
+		host, plugin := connect(t, l, bounce(0), bounce(1))
+		ends[0].Store(host)
+		ends[1].Store(plugin)
 		for _, base := range []context.Context{t.Context(), context.Background()} {
 			for i := range 30 {
 				ctx, concerns := rpc.CollectConcerns(rpc.WithMetadata(context.WithValue(base, valueKey{}, i), "trace", "t1"))
-				res, err := testapi.NewTestClient(ends[0]).Do(ctx, &msg{N: 3})
+				res, err := testapi.NewTestClient(host).Do(ctx, &msg{N: 3})
 				must(t, err)
 				if want := fmt.Sprint(i, " map[trace:t1]"); res.Text != want || !slices.Equal(concerns(), []string{"3", "2", "1", "0"}) {
 					t.Fatalf("the innermost handler saw %q, want %q; concerns %v", res.Text, want, concerns())

@@ -135,13 +135,13 @@ func must(t testing.TB, err error) {
 
 func errOf[T any](_ T, err error) error { return err }
 
-func wantCode(t testing.TB, err error, code rpc.Code) *rpc.Error {
+func wantCode(t testing.TB, err error, code rpc.Code) rpc.Error {
 	t.Helper()
 	e, ok := errors.AsType[*rpc.Error](err)
 	if !ok || e.Code != code {
 		t.Fatalf("got error %v, want an *rpc.Error with code %v", err, code)
 	}
-	return e
+	return *e
 }
 
 func receive[T any](t testing.TB, what string, c <-chan T) (v T) {
