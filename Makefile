@@ -60,7 +60,7 @@ fuzz: ## Run each fuzzer for FUZZTIME (default 10s)
 tools: $(GO_TOOLS) $(PYTHON_TOOLS) $(NODE_TOOLS) ## Install the tools without running anything
 
 $(GO_TOOLS):
-	GOBIN="$(BIN)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+	GOBIN="$(BIN)" go install '-ldflags=-s -w' github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
 	@touch $@
 
 # Python is wrapped, not linked: through a link it would not find its environment.

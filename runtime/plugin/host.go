@@ -46,6 +46,13 @@ func connTo(ctx context.Context, plugin string) rpc.Conn {
 	if s == nil {
 		return failing(rpc.Unavailable, "there is no host: use the context of a handler or of OnStart")
 	}
+	if plugin == "" {
+		return s.host
+	}
+	return s.connTo(plugin)
+}
+
+func (s *session) connTo(plugin string) rpc.Conn {
 	out := rpc.Intercept(rpc.ConnFunc(s.call), s.ClientInterceptors...)
 	return rpc.ConnFunc(func(ctx context.Context, call *rpc.Call) error {
 		call.Plugin = plugin

@@ -67,6 +67,7 @@ type session struct {
 	Options
 	mux     *conn.Mux
 	handler rpc.Conn
+	host    rpc.Conn
 	memory  *transport.SharedMemory
 	// admit may refuse a host.
 	admit func(*wire.Hello) error
@@ -90,7 +91,9 @@ func newSession(o Options, services []*rpc.Service) (*session, error) {
 	if o.MaxConcurrency > 0 {
 		interceptors = append([]rpc.Interceptor{limit(o.MaxConcurrency)}, interceptors...)
 	}
-	return &session{Options: o, mux: mux, handler: rpc.Intercept(mux, interceptors...), connected: make(chan struct{})}, nil
+	s := &session{Options: o, mux: mux, handler: rpc.Intercept(mux, interceptors...), connected: make(chan struct{})}
+	s.host = s.connTo("")
+	return s, nil
 }
 
 // limit holds calls back beyond what the host does, because a handler may run on after its call was cancelled.

@@ -72,6 +72,7 @@ func (c *Conn) receive(k *call, f wire.Frame) *rpc.Error {
 	k.peerCredit -= size + wire.MessageOverhead
 	k.hold(wire.MessageOverhead)
 	if k.streamsIn {
+		c.answered = c.answered || k.following
 		c.wake(k)
 	}
 	return nil

@@ -103,7 +103,7 @@ func TestBrokenFramingEndsTheConnectionWithAReason(t *testing.T) {
 			if reason := m.expect(wire.KindAbort).Payload; !strings.Contains(string(reason), want) {
 				t.Errorf("the peer was told %q", reason)
 			}
-			if e := wantCode(t, receive(t, "the call", done), rpc.Unavailable); !strings.Contains(e.Message, want) || !errors.Is(e, wire.ErrProtocol) {
+			if e := wantCode(t, receive(t, "the call", done), rpc.Unavailable); !strings.Contains(e.Message, want) || !errors.Is(&e, wire.ErrProtocol) {
 				t.Errorf("the caller was told %v", e)
 			}
 		})

@@ -4,6 +4,7 @@ import (
 	"context"
 	"iter"
 	"math"
+	"sync"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -28,6 +29,17 @@ type outgoing struct {
 	children []*incoming
 	result   *buffer // a RESULT in several frames
 	concerns []string
+}
+
+// spareOutgoing spares the collector, whose pauses are most of what a small call costs on average.
+var spareOutgoing = sync.Pool{New: func() any { return new(outgoing) }}
+
+// recycle takes back a call that has ended, unless a stream or a callback may still refer to it.
+func (out *outgoing) recycle() {
+	if !out.streamsOut && out.children == nil {
+		out.ctx, out.err, out.concerns, out.tail = nil, nil, nil, nil
+		spareOutgoing.Put(out)
+	}
 }
 
 // Invoke makes a call.
@@ -124,7 +136,10 @@ func (c *Conn) begin(ctx context.Context, rc *rpc.Call, header *wire.Call, neste
 		parent, _ = ctx.Value(c).(*incoming)
 	}
 	deadline, hasDeadline := ctx.Deadline()
-	out := &outgoing{call: c.newCall(0, m.ServerStreams, m.ClientStreams), ctx: ctx}
+	out := spareOutgoing.Get().(*outgoing)
+	wakeup := out.wakeup
+	out.call, out.ctx = c.newCall(0, m.ServerStreams, m.ClientStreams), ctx
+	out.wakeup = wakeup
 
 	c.mu.Lock()
 	if err := c.awaitTurn(ctx, nested); err != nil {
@@ -187,13 +202,14 @@ func (c *Conn) conclude(ctx context.Context, out *outgoing, rc *rpc.Call) error 
 	if err := c.await(ctx, &out.call); err != nil {
 		c.cancel(out, rpc.AsError(err))
 	}
-	reply := c.take(&out.call)
+	reply, failure, concerns := c.take(&out.call), out.err, out.concerns
+	out.recycle()
 	c.unlock()
 	defer reply.free()
-	scope.AddConcerns(ctx, scope.CollectKey, out.concerns...)
+	scope.AddConcerns(ctx, scope.CollectKey, concerns...)
 	switch {
-	case out.err != nil:
-		return out.err
+	case failure != nil:
+		return failure
 	case reply == nil:
 		return rpc.Errorf(rpc.Internal, "the other side reported success but sent no reply")
 	}

@@ -31,7 +31,7 @@ type reader struct {
 	last       *call
 	inline     int // handlers running on a goroutine that will come back to read
 	lastInline *route
-	// answered is set when the reader has woken a caller with the end of its call.
+	// answered is set when the reader has woken a caller, who will come back to read for itself.
 	answered bool
 	begun    bool // the last frame was not the end of its message
 	woke     bool // the reader has made some goroutine runnable since it last waited

@@ -157,7 +157,7 @@ func TestCallThatWaitsForATurnEndsWithTheConnection(t *testing.T) {
 		waiting := async(func() error { return errOf(client.Echo(t.Context(), &msg{})) })
 		must(t, plugin.Close())
 		if e := wantCode(t, receive(t, "the waiting call", waiting), rpc.Unavailable); !e.NotStarted {
-			t.Errorf("%v is not marked as safe to repeat", e)
+			t.Errorf("%v is not marked as safe to repeat", &e)
 		}
 		break
 	}

@@ -14,10 +14,11 @@ const (
 	spinLimit = 100 * time.Microsecond
 	// shareAfter is when a spin starts to offer its core to other threads. The
 	// kernel often puts the peer on the same one, and moves it only if both want to run.
-	shareAfter = 5 * time.Microsecond
+	shareAfter = 2 * time.Microsecond
 
 	// A spin that succeeds earns about what a sleep would have cost, and one that
-	// fails pays what it wasted. Savings carry a busy pair through a collection.
+	// lasts past the limit pays for all of its time. Savings buy longer spins,
+	// which carry a busy pair through a collection.
 	sleepCost  = 25 * time.Microsecond
 	maxSavings = 2 * time.Millisecond
 	// A debt is worked off by not spinning for restFactor times as long, which
@@ -59,7 +60,7 @@ func (s *spinner) until(word *atomic.Uint32, old uint32, yield bool) bool {
 	if spinning.Add(1) > s.slots {
 		return false
 	}
-	changed, spent := spin(word, old, start)
+	changed, spent := spin(word, old, start, spinLimit+s.savings/2)
 	s.account(start+spent, spent)
 	return changed
 }
@@ -72,7 +73,7 @@ func (s *spinner) account(now, spent time.Duration) {
 	}
 }
 
-func spin(word *atomic.Uint32, old uint32, start time.Duration) (changed bool, spent time.Duration) {
+func spin(word *atomic.Uint32, old uint32, start, limit time.Duration) (changed bool, spent time.Duration) {
 	for {
 		for range 256 {
 			if word.Load() != old {
@@ -82,7 +83,7 @@ func spin(word *atomic.Uint32, old uint32, start time.Duration) (changed bool, s
 		if spent > shareAfter {
 			_, _ = unix.RawSyscallNoError(unix.SYS_SCHED_YIELD, 0, 0, 0)
 		}
-		if spent = time.Since(epoch) - start; spent >= spinLimit {
+		if spent = time.Since(epoch) - start; spent >= limit {
 			return word.Load() != old, spent
 		}
 	}
