@@ -83,7 +83,7 @@ func program(t *testing.T, folder, language, name string) []string {
 		return []string{testenv.Tool(t, "python"), filepath.Join(testenv.Root(), folder, name+".py")}
 	}
 	compileTypeScript(t)
-	return []string{testenv.Tool(t, "node"), filepath.Join(testenv.Root(), "dist", folder, name+".js")}
+	return []string{testenv.Tool(t, "node"), filepath.Join(testenv.Root(), "build", folder, name+".js")}
 }
 
 func compileTypeScript(t *testing.T) {

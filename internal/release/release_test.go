@@ -107,6 +107,7 @@ func TestRecord(t *testing.T) {
 	}
 	write(t, r.path("api.txt"), strings.Join(publicAPI(t), "\n")+"\n")
 	write(t, r.path("cli.txt"), strings.Join(commandLine(cli.Root()), "\n")+"\n")
+	write(t, r.path("exports.txt"), strings.Join(exports(), "\n")+"\n")
 	write(t, r.path("hash.txt"), pluginart(t, "hash", r.path("shelf.fbs")))
 	pluginart(t, "generate", r.path("shelf.fbs"),
 		"--go", r.path("go/shelf"), "--python", r.path("python/shelf"), "--typescript", r.path("typescript/shelf"))
