@@ -44,7 +44,8 @@ vet-all: ## Vet it for Linux, macOS and Windows on amd64 and arm64; this takes m
 
 generate: ## Generate the committed code again
 	go generate ./...
-	go test ./runtime/internal/testapi ./internal/gen/golang/internal/everything -run Current -update
+	go test ./runtime/internal/testapi ./internal/gen/golang/internal/everything ./internal/bridge/apisix \
+		./internal/bridge/nushell ./internal/bridge/hipcheck/internal/subject -run '^TestGeneratedCodeIsCurrent$$' -update
 	cd bench && go generate ./...
 
 soak: ## Make a million calls while plugins are killed, frozen and reloaded

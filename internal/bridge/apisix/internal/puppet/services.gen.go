@@ -109,6 +109,11 @@ type PuppetClient struct{ conn rpc.Conn }
 // h.Plugin(name) in a host or plugin.Peer(ctx, name) in another plugin.
 func NewPuppetClient(conn rpc.Conn) *PuppetClient { return &PuppetClient{conn: conn} }
 
+// NewConfiguredPuppetClient returns a client whose calls run under config, as [rpc.WithConfig] describes.
+func NewConfiguredPuppetClient(conn rpc.Conn, config *Script) *PuppetClient {
+	return NewPuppetClient(rpc.WithConfig(conn, config))
+}
+
 // OnRequest calls puppet.Puppet/OnRequest.
 func (c *PuppetClient) OnRequest(ctx context.Context, req *HTTPRequest) (*Verdict, error) {
 	return rpc.CallUnary[Verdict](ctx, c.conn, PuppetOnRequestMethod, req)

@@ -36,6 +36,11 @@ type SubjectClient struct{ conn rpc.Conn }
 // h.Plugin(name) in a host or plugin.Peer(ctx, name) in another plugin.
 func NewSubjectClient(conn rpc.Conn) *SubjectClient { return &SubjectClient{conn: conn} }
 
+// NewConfiguredSubjectClient returns a client whose calls run under config, as [rpc.WithConfig] describes.
+func NewConfiguredSubjectClient(conn rpc.Conn, config *Settings) *SubjectClient {
+	return NewSubjectClient(rpc.WithConfig(conn, config))
+}
+
 // the number of
 // words.
 //

@@ -123,6 +123,11 @@ type ProbeClient struct{ conn rpc.Conn }
 // h.Plugin(name) in a host or plugin.Peer(ctx, name) in another plugin.
 func NewProbeClient(conn rpc.Conn) *ProbeClient { return &ProbeClient{conn: conn} }
 
+// NewConfiguredProbeClient returns a client whose calls run under config, as [rpc.WithConfig] describes.
+func NewConfiguredProbeClient(conn rpc.Conn, config *Settings) *ProbeClient {
+	return NewProbeClient(rpc.WithConfig(conn, config))
+}
+
 // Greets a person
 // by name.
 //
