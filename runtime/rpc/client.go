@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"iter"
+	"sync"
 
 	"github.com/pluginart/pluginart/runtime/codec"
 )
@@ -19,13 +20,28 @@ var errStopped = errors.New("the reader stopped")
 
 // CallUnary makes a call with one request and one reply. It is for generated code.
 func CallUnary[Res any, PRes message[Res]](ctx context.Context, conn Conn, m *Method, req codec.Message) (*Res, error) {
-	res := new(Res)
-	call := &Call{Method: m, Reply: func(b []byte) error { return decodeReply(b, PRes(res)) }}
-	if err := invokeWith(ctx, conn, call, req); err != nil {
+	res, u := new(Res), unaries.Get().(*unary)
+	u.call, u.res = Call{Method: m, Reply: u.reply}, PRes(res)
+	err := invokeWith(ctx, conn, &u.call, req)
+	u.call, u.res = Call{}, nil
+	if unaries.Put(u); err != nil {
 		return nil, callError(m, err)
 	}
 	return res, nil
 }
+
+// unary is the reusable part of a plain call, and would otherwise be half its garbage.
+type unary struct {
+	call  Call
+	res   codec.Message
+	reply func([]byte) error
+}
+
+var unaries = sync.Pool{New: func() any {
+	u := new(unary)
+	u.reply = func(b []byte) error { return decodeReply(b, u.res) }
+	return u
+}}
 
 // CallServerStream makes a call with a stream of replies, anew each time the
 // result is ranged over. An error is the last item. It is for generated code.

@@ -68,7 +68,7 @@ type Call struct {
 // Conn carries calls to a plugin or a host. It is safe for concurrent use.
 type Conn interface {
 	// Invoke runs the call to its end. It may change the fields of call, and
-	// does not use Reply after it returns.
+	// does not use call or its Reply after it returns.
 	Invoke(ctx context.Context, call *Call) error
 }
 
