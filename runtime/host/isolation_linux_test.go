@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
@@ -168,10 +169,10 @@ func TestAnAttachedPluginMayPauseAndOutlivesTheHost(t *testing.T) {
 	r.peer("clock").HealthInterval = 600 * time.Millisecond
 	equal(t, "pid", r.start().pid(), pid)
 	r.awaitLog("level=WARN", "does not have", "typo")
-	freeze(t, pid)
+	testenv.Freeze(t, pid)
 	call := r.background("back")
 	clock := r.host.Plugin("clock")
-	freeze(t, clock.Status().PID)
+	testenv.Freeze(t, clock.Status().PID)
 	eventually(t, "a supervised plugin's replacement", func() bool { return clock.Status().Run == 2 })
 	must(t, syscall.Kill(pid, syscall.SIGCONT))
 	must(t, call())

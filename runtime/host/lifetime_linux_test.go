@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -74,7 +75,7 @@ func TestAPluginAndItsChildrenDieWithTheHostAndLeaveNoFiles(t *testing.T) {
 		for _, when := range []string{"idle", "frozen", "in a call", "before the handshake", "it is the plugin's child"} {
 			cmd, _, pid := startHostProcess(t, r, when)
 			if when == "frozen" {
-				freeze(t, pid)
+				testenv.Freeze(t, pid)
 			}
 			must(t, cmd.Process.Kill())
 			eventually(t, "the plugin to die when "+when, func() bool { return !alive(pid) })
@@ -159,7 +160,7 @@ func TestCloseKillsAFrozenPluginAndSaysSo(t *testing.T) {
 	overEach(t, func(t *testing.T, r *rig) {
 		r.spec.ShutdownTimeout, r.spec.HealthInterval = 200*time.Millisecond, -1
 		pid := r.start().pid()
-		freeze(t, pid)
+		testenv.Freeze(t, pid)
 		call := r.background("pid")
 		eventually(t, "the call", func() bool { return r.plugin.Status().InFlight == 1 })
 		wantError(t, r.host.Close(), rpc.Unavailable, "plugin p", "shutdown_timeout (200ms)")

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/codec"
 	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -58,7 +59,7 @@ func TestRequestsForAPluginThatDoesNotReadAreNotPiledUp(t *testing.T) {
 		r := newRig(t)
 		r.spec.Transport, r.spec.HealthInterval = transport, -1
 		pid := r.start().pid()
-		freeze(t, pid)
+		testenv.Freeze(t, pid)
 		before := liveHeap()
 		const calls = 64
 		var callers sync.WaitGroup

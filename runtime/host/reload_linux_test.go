@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -52,7 +53,7 @@ func TestCallsThatTheOldProcessCannotFinishAreCutOffOrRepeated(t *testing.T) {
 	overEach(t, func(t *testing.T, r *rig) {
 		r.spec.ShutdownTimeout, r.spec.HealthInterval = 500*time.Millisecond, -1
 		old := r.start().pid()
-		freeze(t, old)
+		testenv.Freeze(t, old)
 		plain, repeated := r.background("pid"), make(chan error)
 		go func() {
 			_, err := r.client.Idem(r.ctx, &msg{Text: "pid"})

@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -235,7 +236,7 @@ func TestAFrozenOrDisconnectedPluginIsReplaced(t *testing.T) {
 	overEach(t, func(t *testing.T, r *rig) {
 		r.spec.HealthInterval = 20 * time.Millisecond
 		frozen := r.start().pid()
-		freeze(t, frozen)
+		testenv.Freeze(t, frozen)
 		wantError(t, r.try("pid"), rpc.Unavailable, "answered no health check")
 		equal(t, "reaped", stat(frozen) == nil, true)
 
@@ -257,7 +258,7 @@ func TestABusyPluginIsLeftAlone(t *testing.T) {
 		<-entered
 		// In the time that a frozen plugin takes to be replaced, this one would have been too.
 		clock := r.host.Plugin("clock")
-		freeze(t, clock.Status().PID)
+		testenv.Freeze(t, clock.Status().PID)
 		eventually(t, "the frozen one's replacement", func() bool { return clock.Status().Run == 2 })
 		open()
 		for _, call := range calls {

@@ -278,19 +278,6 @@ func alive(pid int) bool {
 	return len(fields) > 0 && fields[0] != "Z"
 }
 
-func freeze(t testing.TB, pid int) {
-	t.Helper()
-	must(t, syscall.Kill(pid, syscall.SIGSTOP))
-	eventually(t, "the process to freeze", func() bool {
-		threads, _ := os.ReadDir(fmt.Sprintf("/proc/%d/task", pid))
-		return !slices.ContainsFunc(threads, func(thread os.DirEntry) bool {
-			id, _ := strconv.Atoi(thread.Name())
-			fields := stat(id)
-			return len(fields) > 0 && fields[0] != "T"
-		})
-	})
-}
-
 // children counts this process's children, zombies included.
 func children() (n int) {
 	entries, _ := os.ReadDir("/proc")

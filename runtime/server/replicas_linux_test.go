@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -156,7 +157,7 @@ func TestSilentReplicaIsLeft(t *testing.T) {
 	awaitReplicas(t, p, 2)
 	outcome := g.hold(t, p, (*testapi.TestClient).Idem)
 	silent := f.busy(p)
-	must(t, silent.Process.Signal(syscall.SIGSTOP))
+	testenv.Freeze(t, silent.Process.Pid)
 	awaitReplicas(t, p, 1)
 	g.open()
 	_, err := outcome()

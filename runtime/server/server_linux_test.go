@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -233,7 +234,7 @@ func TestSilentHostIsDropped(t *testing.T) {
 	p := newProcess(t, "as-host", s.Address())
 	p.start(t)
 	s.awaitMetric(t, `pluginart_calls_in_flight{plugin="subject"} 1`)
-	must(t, p.Process.Signal(syscall.SIGSTOP))
+	testenv.Freeze(t, p.Process.Pid)
 	s.log.await(t, "answers no pings")
 	s.awaitMetric(t, `pluginart_calls_in_flight{plugin="subject"} 0`)
 }

@@ -97,7 +97,7 @@ func (b *box) freeze() {
 	if must(b.t, err); pid <= 1 {
 		b.t.Fatal("the container is not running")
 	}
-	must(b.t, syscall.Kill(pid, syscall.SIGSTOP))
+	testenv.Freeze(b.t, pid)
 }
 
 func TestContainers(t *testing.T) {
