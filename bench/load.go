@@ -43,14 +43,16 @@ func (c callCase) load(p *pair, callers []*caller, d time.Duration) error {
 	for i, k := range callers {
 		wg.Go(func() {
 			k.samples = k.samples[:0]
+			calls := time.Duration(0)
 			for before := time.Since(start); errs[i] == nil; {
 				errs[i] = c.once(p, k)
 				after := time.Since(start)
 				if k.samples = append(k.samples, after-before); after >= d {
 					return
 				}
-				if before = after; c.pause > 0 {
-					time.Sleep(c.pause)
+				if before = after; c.period > 0 {
+					calls++
+					time.Sleep(calls*c.period - after) // A late call does not lower the rate.
 					before = time.Since(start)
 				}
 			}

@@ -16,6 +16,15 @@ var (
 	pluginartSocket = pluginartSystem("pluginart, no shared memory", `transport = "socket"`)
 )
 
+// pluginartPlain makes no callback, to show beside those that do what one costs.
+var pluginartPlain = system{"pluginart, with no callback", func(b *bench, n needs) (*pair, error) {
+	p, err := pluginart.start(b, n)
+	if err == nil {
+		p.relay = p.echo
+	}
+	return p, err
+}}
+
 func pluginartSystem(name, settings string) system {
 	return system{name, func(b *bench, _ needs) (*pair, error) {
 		program, err := b.program("plugins/pluginart")

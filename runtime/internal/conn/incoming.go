@@ -25,7 +25,8 @@ type incoming struct {
 	call
 	conn     *Conn
 	route    *route
-	parent   *outgoing
+	parent   *outgoing       // until this call retires
+	values   context.Context // the parent's, or nil
 	request  *buffer
 	header   wire.Call
 	rc       rpc.Call
@@ -65,10 +66,10 @@ func (in *incoming) Value(key any) any {
 			return value
 		}
 	}
-	if in.parent == nil {
+	if in.values == nil {
 		return nil
 	}
-	return in.parent.ctx.Value(key)
+	return in.values.Value(key)
 }
 
 // HandlerOf returns the Options.Handler that was given ctx, or nil.
@@ -124,7 +125,7 @@ func (c *Conn) open(f wire.Frame) (*incoming, error) {
 		in.ctx, in.cancel = context.WithCancel(in)
 	}
 	if in.parent != nil {
-		in.parent.children = append(in.parent.children, in)
+		in.parent.children, in.values = append(in.parent.children, in), in.parent.ctx
 	}
 	in.held = &c.held
 	c.incoming[in.id] = in
@@ -200,7 +201,7 @@ func (c *Conn) retire(in *incoming) {
 	if p := in.parent; p != nil {
 		last := len(p.children) - 1
 		p.children[slices.Index(p.children, in)], p.children[last] = p.children[last], nil
-		p.children = p.children[:last]
+		p.children, in.parent = p.children[:last], nil
 	}
 	c.handlers--
 	c.idle.raise()

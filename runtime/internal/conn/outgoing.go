@@ -36,7 +36,7 @@ var spareOutgoing = sync.Pool{New: func() any { return new(outgoing) }}
 
 // recycle takes back a call that has ended, unless a stream or a callback may still refer to it.
 func (out *outgoing) recycle() {
-	if !out.streamsOut && out.children == nil {
+	if !out.streamsOut && len(out.children) == 0 {
 		out.ctx, out.err, out.concerns, out.tail = nil, nil, nil, nil
 		spareOutgoing.Put(out)
 	}

@@ -37,7 +37,7 @@ type reader struct {
 	woke     bool // the reader has made some goroutine runnable since it last waited
 
 	watchdog        transport.Alarm
-	watching        int // quiet periods left before the watchdog sleeps
+	watching        bool // the watchdog is set
 	vacancies, seen uint64
 }
 
@@ -227,30 +227,27 @@ func (c *Conn) vacate() {
 		go c.readInBackground()
 		return
 	}
-	if c.watching == 0 {
-		c.seen = c.vacancies
+	if !c.watching {
+		c.watching, c.seen = true, c.vacancies
 		c.watchdog.Set(watchPeriod)
 	}
-	c.watching = 3
 }
 
 // watch takes the right to read if it has been free for a whole period.
 func (c *Conn) watch() {
 	c.mu.Lock()
-	rescue := !c.reading && c.seen == c.vacancies
-	c.seen = c.vacancies
-	if c.watching--; rescue || c.err != nil {
-		c.watching = 0
-	}
-	if c.watching > 0 {
+	defer c.unlock()
+	switch {
+	case c.reading || c.err != nil:
+		c.watching = false
+	case c.seen != c.vacancies:
+		c.seen = c.vacancies
 		c.watchdog.Set(watchPeriod)
-	}
-	if rescue {
+	default:
 		if c.inline > 0 {
 			c.lastInline.cost = maxCost // Further calls of a method that blocks must not each wait for this.
 		}
-		c.reading = true
+		c.reading, c.watching = true, false
 		go c.readInBackground()
 	}
-	c.unlock()
 }
