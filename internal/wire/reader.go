@@ -8,10 +8,13 @@ import (
 	"io"
 )
 
-// The read buffer starts small, so that an idle connection is cheap, and grows while reads fill it.
 const (
+	// The read buffer starts small, so that an idle connection is cheap, and grows while reads fill it.
 	minBuffer = 4 << 10
-	maxBuffer = 256 << 10
+	maxBuffer = MaxPayload + 2*HeaderSize
+	// batch is how much is read at once, unless a longer frame has begun. Small
+	// messages are then used while they are still in the processor's cache.
+	batch = 24 << 10
 )
 
 // ErrProtocol is wrapped by every error that means the peer broke the protocol.
@@ -54,10 +57,14 @@ func (r *Reader) Next() (f Frame, ok bool, err error) {
 func (r *Reader) Fill(src io.Reader) error {
 	pending := r.buf[r.start:r.end]
 	if r.end == len(r.buf) && len(r.buf) < maxBuffer {
-		r.buf = make([]byte, max(minBuffer, 4*len(r.buf)))
+		r.buf = make([]byte, min(max(minBuffer, 4*len(r.buf)), maxBuffer))
 	}
 	r.start, r.end = 0, copy(r.buf, pending)
-	n, err := src.Read(r.buf[r.end:])
+	limit := len(r.buf)
+	if r.end < HeaderSize || binary.LittleEndian.Uint32(r.buf) < batch-HeaderSize {
+		limit = min(limit, r.end+batch)
+	}
+	n, err := src.Read(r.buf[r.end:limit])
 	r.end += n
 	switch {
 	case n > 0:
