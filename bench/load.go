@@ -43,7 +43,7 @@ func (c callCase) load(p *pair, callers []*caller, d time.Duration) error {
 	for i, k := range callers {
 		wg.Go(func() {
 			k.samples = k.samples[:0]
-			calls := time.Duration(0)
+			var due time.Duration
 			for before := time.Since(start); errs[i] == nil; {
 				errs[i] = c.once(p, k)
 				after := time.Since(start)
@@ -51,8 +51,8 @@ func (c callCase) load(p *pair, callers []*caller, d time.Duration) error {
 					return
 				}
 				if before = after; c.period > 0 {
-					calls++
-					time.Sleep(calls*c.period - after) // A late call does not lower the rate.
+					due += c.period
+					time.Sleep(due - after) // A late call does not lower the rate.
 					before = time.Since(start)
 				}
 			}
