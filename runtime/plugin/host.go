@@ -49,10 +49,10 @@ func connTo(ctx context.Context, plugin string) rpc.Conn {
 	if plugin == "" {
 		return s.host
 	}
-	return s.connTo(plugin)
+	return s.newConn(plugin)
 }
 
-func (s *session) connTo(plugin string) rpc.Conn {
+func (s *session) newConn(plugin string) rpc.Conn {
 	out := rpc.Intercept(rpc.ConnFunc(s.call), s.ClientInterceptors...)
 	return rpc.ConnFunc(func(ctx context.Context, call *rpc.Call) error {
 		call.Plugin = plugin

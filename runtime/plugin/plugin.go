@@ -92,7 +92,7 @@ func newSession(o Options, services []*rpc.Service) (*session, error) {
 		interceptors = append([]rpc.Interceptor{limit(o.MaxConcurrency)}, interceptors...)
 	}
 	s := &session{Options: o, mux: mux, handler: rpc.Intercept(mux, interceptors...), connected: make(chan struct{})}
-	s.host = s.connTo("")
+	s.host = s.newConn("")
 	return s, nil
 }
 

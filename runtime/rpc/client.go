@@ -24,7 +24,8 @@ func CallUnary[Res any, PRes message[Res]](ctx context.Context, conn Conn, m *Me
 	u.call, u.res = Call{Method: m, Reply: u.reply}, PRes(res)
 	err := invokeWith(ctx, conn, &u.call, req)
 	u.call, u.res = Call{}, nil
-	if unaries.Put(u); err != nil {
+	unaries.Put(u)
+	if err != nil {
 		return nil, callError(m, err)
 	}
 	return res, nil

@@ -23,16 +23,16 @@ const (
 // handler's, which adds cancellation.
 type incoming struct {
 	call
-	conn     *Conn
-	route    *route
-	parent   *outgoing       // until this call retires
-	values   context.Context // the parent's, or nil
-	request  *buffer
-	header   wire.Call
-	rc       rpc.Call
-	concerns scope.Concerns
-	ctx      context.Context
-	cancel   context.CancelFunc
+	conn      *Conn
+	route     *route
+	parent    *outgoing       // until this call retires
+	parentCtx context.Context // or nil; it outlasts parent, which is reused
+	request   *buffer
+	header    wire.Call
+	rc        rpc.Call
+	concerns  scope.Concerns
+	ctx       context.Context
+	cancel    context.CancelFunc
 
 	nested, alone bool
 	started       bool
@@ -66,10 +66,10 @@ func (in *incoming) Value(key any) any {
 			return value
 		}
 	}
-	if in.values == nil {
+	if in.parentCtx == nil {
 		return nil
 	}
-	return in.values.Value(key)
+	return in.parentCtx.Value(key)
 }
 
 // HandlerOf returns the Options.Handler that was given ctx, or nil.
@@ -125,7 +125,7 @@ func (c *Conn) open(f wire.Frame) (*incoming, error) {
 		in.ctx, in.cancel = context.WithCancel(in)
 	}
 	if in.parent != nil {
-		in.parent.children, in.values = append(in.parent.children, in), in.parent.ctx
+		in.parent.children, in.parentCtx = append(in.parent.children, in), in.parent.ctx
 	}
 	in.held = &c.held
 	c.incoming[in.id] = in

@@ -31,7 +31,7 @@ type outgoing struct {
 	concerns []string
 }
 
-// spareOutgoing spares the collector, whose pauses are most of what a small call costs on average.
+// spareOutgoing spares the collector, which limits the rate of small calls.
 var spareOutgoing = sync.Pool{New: func() any { return new(outgoing) }}
 
 // recycle takes back a call that has ended, unless a stream or a callback may still refer to it.
