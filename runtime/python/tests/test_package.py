@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pluginart.testing
 import testapi
-from rig import PATIENCE, TESTS, Back, eventually
+from rig import CONTRACTS, PATIENCE, TESTS, Back, eventually
 from subject import Async
 from testapi import Msg
 
@@ -18,11 +18,13 @@ def test_the_wheel_holds_the_whole_runtime_under_a_name_of_its_own(tmp_path: Pat
     command = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", str(tmp_path)]
     subprocess.run(command, cwd=TESTS.parent, check=True, timeout=PATIENCE)
     (wheel,) = tmp_path.glob("pluginart_runtime-*-py3-none-any.whl")
-    source = {f"pluginart/{path.name}" for path in (TESTS.parent / "src" / "pluginart").iterdir() if path.is_file()}
+    src = TESTS.parent / "src"
+    files = [path for path in (src / "pluginart").rglob("*") if path.is_file() and path.suffix != ".pyc"]
+    source = {path.relative_to(src).as_posix() for path in files}
     with zipfile.ZipFile(wheel) as archive:
         assert {name for name in archive.namelist() if ".dist-info/" not in name} == source
     program = "import sys; sys.path[:0] = sys.argv[1:]; import testapi"
-    subprocess.run([sys.executable, "-I", "-S", "-c", program, wheel, TESTS], check=True, timeout=PATIENCE)
+    subprocess.run([sys.executable, "-I", "-S", "-c", program, wheel, CONTRACTS], check=True, timeout=PATIENCE)
 
 
 def test_an_in_process_plugin_calls_back_and_leaves_no_threads() -> None:

@@ -12,8 +12,8 @@ import pytest
 import pluginart
 import testapi
 from pluginart import Code, RpcError
-from pluginart import _wire as wire
-from pluginart._transport import FrameReader, SocketTransport
+from pluginart._wire import protocol as wire
+from pluginart._wire.transport import FrameReader, SocketTransport
 from rig import PATIENCE, PYTHON_ENV, SUBJECT, alive, eventually
 from testapi import Msg
 

@@ -2,12 +2,22 @@
 
 from ._batch import batch, batch_async
 from ._client import Conn, check, check_async, supports, supports_async, with_config
+from ._codec.model import UnknownMember
+from ._conn.scope import (
+    add_concern,
+    canceled,
+    collect_concerns,
+    metadata,
+    sleep,
+    time_left,
+    with_metadata,
+    with_timeout,
+)
 from ._contract import Method, ServiceInfo, decode, encode
 from ._errors import Code, CodecError, RpcError
-from ._host import Host
-from ._model import UnknownMember
-from ._plugin import host, keep_alive, main, peer
-from ._scope import add_concern, canceled, collect_concerns, metadata, sleep, time_left, with_metadata, with_timeout
+from ._host.host import Host
+from ._plugin.main import main
+from ._plugin.server import host, keep_alive, peer
 from ._service import Service, Stream
 
 __all__ = [

@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable, Iterable, Iterator
 from functools import partial
 from typing import Any, TypeVar
 
-from . import _scope
+from ._conn import scope
 from ._errors import RpcError
 from ._threads import before_blocking, spawn
 
@@ -24,7 +24,7 @@ _shared_workers = threading.Semaphore(256)
 def _workers(requests: int) -> Iterator[int]:
     """Say how many workers a batch may have: at least one."""
     wanted = min(_WIDTH, requests)
-    if _scope.current.get().live_call() is None:
+    if scope.current.get().live_call() is None:
         yield wanted
         return
     extra = sum(_shared_workers.acquire(blocking=False) for _ in range(wanted - 1))

@@ -11,14 +11,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 
-from . import _wire
-from ._caller import Outgoing
-from ._configs import LIFETIME_SECONDS, Token
-from ._connection import Connection
+from ._conn.caller import Outgoing
+from ._conn.connection import Connection
+from ._conn.tokens import LIFETIME_SECONDS, Token
 from ._contract import Method, ServiceInfo, encode
 from ._errors import Code, CodecError, RpcError, summary
 from ._service import Messages, send_all
 from ._wait import drive
+from ._wire import protocol
 
 Req = TypeVar("Req")
 Res = TypeVar("Res")
@@ -66,8 +66,10 @@ class _Call:
 
     async def _open(self, name: str, flags: int, request: bytes | None, lifetime: int = 0) -> Outgoing:
         config = self._token.number if self._token else 0
-        header = _wire.CallHeader(f"{self._service.name}/{name}", self._conn._plugin, config=config, lifetime=lifetime)
-        self._outgoing = Outgoing(self._conn._connection(), flags, self._context, self._blocking)
+        header = protocol.CallHeader(
+            f"{self._service.name}/{name}", self._conn._plugin, config=config, lifetime=lifetime
+        )
+        self._outgoing = Outgoing(self._conn._connection().caller, flags, self._context, self._blocking)
         await self._outgoing.start(header, self._service.contract, request, self._deadline)
         return self._outgoing
 
@@ -173,7 +175,7 @@ class _TypedCall(Generic[Req, Res]):
                     outgoing.stop(RpcError(Code.CANCELED, summary(error)))
         else:
             if not outgoing.over:
-                outgoing.connection.writer.send_call(outgoing.id, b"", None, _wire.frame(_wire.END, outgoing.id))
+                outgoing.connection.writer.send_call(outgoing.id, b"", None, protocol.frame(protocol.END, outgoing.id))
 
     def _encode(self, request: Req) -> bytes:
         try:
@@ -273,9 +275,9 @@ async def check_async(conn: Conn, service: ServiceInfo) -> None:
 
 async def start_plugin(connection: Connection) -> None:
     """Call /$start, blocking."""
-    outgoing = Outgoing(connection, 0, contextvars.copy_context(), True)
+    outgoing = Outgoing(connection.caller, 0, contextvars.copy_context(), True)
     try:
-        await outgoing.start(_wire.CallHeader("/$start"), None, b"", math.inf)
+        await outgoing.start(protocol.CallHeader("/$start"), None, b"", math.inf)
         await outgoing.reply(True)
     finally:
         outgoing.abandon()

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
-from . import _wire
-from ._decode import Decoder
-from ._encode import Encoder
+from ._codec.decode import Decoder
+from ._codec.encode import Encoder
+from ._codec.model import Model
 from ._errors import CodecError
-from ._model import Model
+from ._wire import protocol
 
 T = TypeVar("T")
 Req = TypeVar("Req")
@@ -86,7 +86,7 @@ class Method(Generic[Req, Res]):
 
     @cached_property
     def flags(self) -> int:
-        return self.client_streams * _wire.CLIENT_STREAMS | self.server_streams * _wire.SERVER_STREAMS
+        return self.client_streams * protocol.CLIENT_STREAMS | self.server_streams * protocol.SERVER_STREAMS
 
     @cached_property
     def requests(self) -> Codec[Req]:

@@ -1,17 +1,13 @@
-"""Services, and running one call on a handler."""
+"""Services, and the streams that their handlers read and write."""
 
-import asyncio
 from collections.abc import AsyncIterable, Awaitable, Callable, Iterable, Sequence
 from contextlib import AbstractAsyncContextManager, AbstractContextManager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeAlias, TypeVar
+from typing import Any, Generic, Protocol, Self, TypeAlias, TypeVar
 
 from ._contract import Method, ServiceInfo, codec_of
-from ._errors import Code, CodecError, RpcError, copy_of, handler_error, too_large
+from ._errors import Code, CodecError, RpcError, copy_of
 from ._wait import drive
-
-if TYPE_CHECKING:
-    from ._callee import Incoming
 
 T = TypeVar("T")
 
@@ -56,13 +52,21 @@ class Service:
         return self._build(codec_of(self._config).decode(table))
 
 
+class _Requests(Protocol):
+    """The call that a Stream reads from."""
+
+    async def receive(self, blocking: bool) -> bytes | None: ...
+
+    def stop(self, error: RpcError) -> None: ...
+
+
 class Stream(Generic[T]):
     """The requests of a call. A plain handler reads them with `for`, an async one with `async for`.
 
     If the call is cancelled or the caller dies, reading raises RpcError: that is never a normal end.
     """
 
-    def __init__(self, call: "Incoming", method: Method[T, Any]) -> None:
+    def __init__(self, call: _Requests, method: Method[T, Any]) -> None:
         self._call = call
         self._method = method
 
@@ -86,81 +90,17 @@ class Stream(Generic[T]):
 
     def _decode(self, message: bytes) -> T:
         try:
-            return _decode_request(self._method, message)
+            return decode_request(self._method, message)
         except RpcError as error:
             self._call.stop(copy_of(error))
             raise
 
 
-class _RuntimeFailure(Exception):
-    """Carries a failure that is not the handler's own past the code that marks those."""
-
-    def __init__(self, error: RpcError) -> None:
-        self.error = error
-
-
-def _decode_request(method: Method[T, Any], message: bytes) -> T:
+def decode_request(method: Method[T, Any], message: bytes) -> T:
     try:
         return method.requests.decode(message)
     except CodecError as error:
         raise RpcError(Code.INVALID_ARGUMENT, f"decode the request: {error}") from None
-
-
-def _encode_reply(call: "Incoming", method: Method[Any, T], reply: T) -> bytes:
-    try:
-        message = method.replies.encode(reply)
-    except CodecError as error:
-        raise RpcError(Code.INTERNAL, f"encode the reply: {error}") from None
-    if len(message) > call.connection.max_message:
-        raise _RuntimeFailure(too_large(len(message), call.connection.max_message))
-    return message
-
-
-def request_of(call: "Incoming", method: Method[Any, Any]) -> object:
-    """Return the handler's argument."""
-    if method.client_streams:
-        return Stream(call, method)
-    return _decode_request(method, call.inbox.pop())
-
-
-def fail(call: "Incoming", error: BaseException) -> None:
-    """End the call with an exception from its handler."""
-    call.finish(None, error.error if isinstance(error, _RuntimeFailure) else handler_error(error))
-
-
-def deliver(call: "Incoming", method: Method[Any, Any], result: Any) -> None:
-    """Send what a plain handler gave, and end the call."""
-    if not method.server_streams:
-        call.finish(_encode_reply(call, method, result), None)
-        return
-    replies = iter(result)
-    try:
-        for reply in replies:
-            if not drive(call.send(_encode_reply(call, method, reply), True)):
-                break
-    finally:
-        if close := getattr(replies, "close", None):
-            close()
-    call.finish(None, None)
-
-
-async def deliver_async(call: "Incoming", method: Method[Any, Any], result: Any) -> None:
-    """Await what an async handler gave, send it, and end the call."""
-    call.task = asyncio.current_task()
-    if call.over and call.task:
-        call.task.cancel()  # It takes effect at the handler's first wait.
-    try:
-        if isinstance(result, Awaitable):
-            result = await result
-        if method.server_streams:
-            await send_all(result, lambda reply: call.send(_encode_reply(call, method, reply), False))
-            message = None
-        else:
-            message = _encode_reply(call, method, result)
-    except BaseException as error:
-        fail(call, error)
-    else:
-        call.finish(message, None)
 
 
 async def send_all(messages: Messages[T], send: Callable[[T], Awaitable[bool]]) -> None:

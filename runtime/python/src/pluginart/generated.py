@@ -6,9 +6,9 @@ Names are added here, never removed, so that old generated code keeps working.
 from typing import TypeAlias
 
 from ._client import Conn, call, call_async, stream, stream_async
+from ._codec.model import Flags, UnknownMember
 from ._contract import Contract, Method, ServiceInfo
 from ._errors import Code, OpenEnum, RpcError
-from ._model import Flags, UnknownMember
 from ._service import Built, Messages, Reply, Service, Stream
 
 __all__ = [

@@ -4,15 +4,15 @@ import contextlib
 import socket
 from collections.abc import Callable, Iterator, Sequence
 
-from . import _wire
 from ._client import Conn, start_plugin
-from ._connection import Connection
-from ._dispatch import Dispatcher
-from ._plugin import Server
+from ._conn.connection import Connection
+from ._conn.dispatch import Dispatcher
+from ._plugin.server import Server
 from ._service import Service
 from ._threads import spawn
-from ._transport import SocketTransport
 from ._wait import Loop, drive
+from ._wire import protocol
+from ._wire.transport import SocketTransport
 
 __all__ = ["start"]
 
@@ -24,7 +24,7 @@ def start(
     *services: Service,
     host: Sequence[Service] = (),
     max_concurrency: int | None = None,
-    max_message_bytes: int = _wire.DEFAULT_MAX_MESSAGE,
+    max_message_bytes: int = protocol.DEFAULT_MAX_MESSAGE,
     on_start: Callable[[], object] | None = None,
     on_stop: Callable[[], object] | None = None,
 ) -> Iterator[Conn]:

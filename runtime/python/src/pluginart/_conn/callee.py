@@ -6,23 +6,22 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
-from . import _scope, _wire
-from ._errors import Code, ProtocolError, RpcError
-from ._exchange import Exchange, expired
-from ._wait import Signal, call_soon
-
-if TYPE_CHECKING:
-    from ._caller import Outgoing
-    from ._connection import Connection
+from .._errors import Code, ProtocolError, RpcError
+from .._wait import Signal, call_soon
+from .._wire import protocol
+from . import scope
+from .caller import Caller, Outgoing
+from .exchange import Served, expired
+from .link import Link
 
 
-class Incoming(Exchange):
+class Incoming(Served):
     """The callee's end of a call. It is `over` for the peer, perhaps before it has `returned`."""
 
-    def __init__(self, connection: "Connection", ident: int, flags: int, header: _wire.CallHeader) -> None:
-        super().__init__(connection, ident, bool(flags & _wire.CLIENT_STREAMS))
+    def __init__(self, callee: "Callee", ident: int, flags: int, header: protocol.CallHeader) -> None:
+        super().__init__(callee.connection, ident, bool(flags & protocol.CLIENT_STREAMS))
+        self._callee = callee
         self.flags = flags
         self.header = header
         self.parent: Outgoing | None = None
@@ -41,12 +40,11 @@ class Incoming(Exchange):
         metadata = self.header.metadata
         if self.parent and self.parent.scope.metadata:
             metadata = {**self.parent.scope.metadata, **metadata}
-        scope = _scope.Scope(self, math.inf, metadata, self.concerns, self.deadline)
-        context.run(_scope.current.set, scope)
+        context.run(scope.current.set, scope.Scope(self, math.inf, metadata, self.concerns, self.deadline))
         return context
 
     def cancellation(self) -> threading.Event:
-        with self.connection.callee.lock:
+        with self._callee.lock:
             if self._canceled is None:
                 self._canceled = threading.Event()
             if self.over:
@@ -56,7 +54,7 @@ class Incoming(Exchange):
     def on_data(self, flags: int, payload: bytes) -> None:
         if self.inbox_complete:
             self.stop(RpcError(Code.INTERNAL, "the caller sent a request after its last"))
-        elif self.connection.callee.hold(self, len(payload)):
+        elif self._callee.hold(self, len(payload)):
             super().on_data(flags, payload)
         else:
             self.stop(RpcError(Code.RESOURCE_EXHAUSTED, "too many request bytes are held for the caller"))
@@ -67,7 +65,7 @@ class Incoming(Exchange):
             self.signal.notify()
         else:
             self.inbox_complete = True
-            self.connection.callee.dispatch(self)
+            self._callee.dispatch(self)
 
     def on_end(self) -> None:
         if self.parts or not (self.reads_stream or self.inbox_complete):
@@ -79,11 +77,11 @@ class Incoming(Exchange):
     async def receive(self, blocking: bool) -> bytes | None:
         message = await super().receive(blocking)
         if message:
-            self.connection.callee.hold(self, -len(message))
+            self._callee.hold(self, -len(message))
         return message
 
     def stop(self, error: RpcError, *, answer: bool = True) -> None:
-        if not self.connection.callee.retire(self, error):
+        if not self._callee.retire(self, error):
             return
         if self.reads_stream:
             self.inbox.clear()
@@ -95,21 +93,21 @@ class Incoming(Exchange):
         if self.task is not None:
             call_soon(self.task.get_loop(), self.task.cancel)
         if not self.dispatched:
-            self.connection.callee.release(self)
+            self._callee.release(self)
 
     def finish(self, reply: bytes | None, error: RpcError | None) -> None:
         """Send the outcome, unless the call is over, and give back what the call held."""
-        if self.connection.callee.retire(self, None):
+        if self._callee.retire(self, None):
             self._answer(reply, error)
             self._wake()
-        self.connection.callee.release(self)
+        self._callee.release(self)
 
     def _answer(self, reply: bytes | None, error: RpcError | None) -> None:
         if error is None and not self.concerns:
-            result = _wire.HEADER.pack(0, _wire.RESULT, 0, self.id)
+            result = protocol.HEADER.pack(0, protocol.RESULT, 0, self.id)
         else:
-            payload = _wire.encode_result(error, self.concerns)
-            result = b"".join(_wire.frames(_wire.RESULT, self.id, payload))
+            payload = protocol.encode_result(error, self.concerns)
+            result = b"".join(protocol.frames(protocol.RESULT, self.id, payload))
         self.connection.writer.send_call(self.id, b"", reply, result)
 
     def _wake(self) -> None:
@@ -122,14 +120,16 @@ class Incoming(Exchange):
         self.signal.notify()
         if self.children:
             self.stop_children()
-        self.connection.callee.answered(self)
+        self._callee.answered(self)
 
 
 class Callee:
     """Opens the peer's calls, within this side's limits."""
 
-    def __init__(self, connection: "Connection", parity: int) -> None:
-        self._connection = connection
+    def __init__(self, connection: Link, parity: int, caller: Caller, dispatch: Callable[[Incoming], None]) -> None:
+        self.connection = connection
+        self._caller = caller
+        self._dispatch = dispatch
         self._parity = parity
         self._running = 0
         self._held = 0
@@ -143,9 +143,9 @@ class Callee:
         if ident <= self.last_id or ident % 2 != self._parity:
             raise ProtocolError(f"the call id {ident} is out of order")
         self.last_id = ident
-        connection = self._connection
-        call = Incoming(connection, ident, flags, _wire.CallHeader.decode(payload))
-        call.parent = connection.caller.calls.get(call.header.parent)
+        connection = self.connection
+        call = Incoming(self, ident, flags, protocol.CallHeader.decode(payload))
+        call.parent = self._caller.calls.get(call.header.parent)
         with self.lock:
             refusal = self._refusal(call)
             if refusal is None:
@@ -153,7 +153,7 @@ class Callee:
                 self.calls[ident] = call
         if refusal is not None:
             refusal.not_started = True
-            connection.respond(_wire.frame(_wire.RESULT, ident, _wire.encode_result(refusal, ())))
+            connection.respond(protocol.frame(protocol.RESULT, ident, protocol.encode_result(refusal, ())))
             return
         if call.deadline < math.inf:
             connection.timers.set(call, call.deadline, lambda: call.stop(expired()))
@@ -163,12 +163,12 @@ class Callee:
             self.dispatch(call)
 
     def _refusal(self, call: Incoming) -> RpcError | None:
-        if self._connection.error is not None or (self.draining and not call.flags & _wire.NESTED):
+        if self.connection.error is not None or (self.draining and not call.flags & protocol.NESTED):
             return RpcError(Code.UNAVAILABLE, "the plugin is shutting down")
         if call.header.parent and call.parent is None:
             return RpcError(Code.CANCELED, "the parent call has ended")
-        limit = _wire.MAX_CALLS + _wire.NESTED_ALLOWANCE
-        if self._running + self._connection.writer.lanes(self._parity) >= limit:
+        limit = protocol.MAX_CALLS + protocol.NESTED_ALLOWANCE
+        if self._running + self.connection.writer.lanes(self._parity) >= limit:
             return RpcError(Code.RESOURCE_EXHAUSTED, f"{limit} calls are running already")
         return None
 
@@ -177,7 +177,7 @@ class Callee:
             if call.over:
                 return
             call.dispatched = True
-        self._connection.dispatcher.dispatch(call)
+        self._dispatch(call)
 
     def hold(self, call: Incoming, size: int) -> bool:
         """Count request bytes, and report whether they are within the limit."""
@@ -185,7 +185,7 @@ class Callee:
             if not call.returned:
                 call.held += size
                 self._held += size
-            return self._held <= _wire.MAX_REQUEST_BYTES + 2 * self._connection.max_message
+            return self._held <= protocol.MAX_REQUEST_BYTES + 2 * self.connection.max_message
 
     def retire(self, call: Incoming, error: RpcError | None) -> bool:
         """Mark the call as over, unless it is already."""

@@ -1,4 +1,4 @@
-"""Configurations: the caller's tokens, and the callee's handlers."""
+"""The handlers that a callee builds from configurations."""
 
 import contextlib
 import logging
@@ -7,57 +7,24 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from . import _wire
-from ._errors import Code, CodecError, RpcError, handler_error, summary
-from ._threads import before_blocking
-from ._wait import Loop
+from .._errors import Code, CodecError, RpcError, handler_error, summary
+from .._service import Service
+from .._threads import before_blocking
+from .._wait import Loop
+from .._wire import protocol
+from .callee import Incoming
 
-if TYPE_CHECKING:
-    from ._callee import Incoming
-    from ._service import Service
-
-LIFETIME_SECONDS = 600
 _MAX_BYTES = 128 << 20
 EMPTY_TABLE = bytes([8, 0, 0, 0, 4, 0, 4, 0, 4, 0, 0, 0])
-
-
-@dataclass(slots=True)
-class Token:
-    number: int
-    trusted_until: float = 0.0
-
-    def renew(self) -> None:
-        self.trusted_until = time.monotonic() + LIFETIME_SECONDS / 2
-
-
-class Tokens:
-    """Gives each configuration of a plugin's service a number that is never used for another."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._tokens: dict[tuple[str, str, bytes], Token] = {}
-        self._last = 0
-
-    def get(self, plugin: str, service: str, config: bytes) -> Token:
-        key = plugin, service, config
-        with self._lock:
-            token = self._tokens.pop(key, None)
-            if token is None:
-                self._last += 1
-                token = Token(self._last)
-            self._tokens[key] = token
-            if len(self._tokens) > _wire.MAX_CONFIGS:
-                del self._tokens[next(iter(self._tokens))]
-            return token
 
 
 @dataclass(eq=False)
 class Prepared:
     """A configuration, with its handler once that is built. An `assumed` one is a default that nobody prepared."""
 
-    service: "Service"
+    service: Service
     token: int
     table: bytes
     assumed: bool
@@ -77,7 +44,7 @@ class Configurations:
         self._lock = threading.Lock()
         self._entries: dict[tuple[Service, int], Prepared] = {}
 
-    def use(self, service: "Service", call: "Incoming", table: bytes | None) -> Prepared:
+    def use(self, service: Service, call: Incoming, table: bytes | None) -> Prepared:
         """Hold the call's configuration until the call returns. With a table, add it if it is new."""
         token = call.header.config
         evicted = []
@@ -105,7 +72,7 @@ class Configurations:
         size += sum(len(entry.table) for entry in self._entries.values())
         unused = (entry for entry in self._entries.values() if entry.token and not entry.users)
         chosen = []
-        while count > _wire.MAX_CONFIGS or (count > 1 and size > _MAX_BYTES):
+        while count > protocol.MAX_CONFIGS or (count > 1 and size > _MAX_BYTES):
             if (entry := next(unused, None)) is None:
                 raise RpcError(Code.RESOURCE_EXHAUSTED, "too many configurations are in use", not_started=True)
             chosen.append(entry)
@@ -141,7 +108,7 @@ class Configurations:
             text = f"configuration rejected: {summary(error)}"
             raise RpcError(Code.INVALID_ARGUMENT, text, from_handler=True) from None
 
-    def _leave(self, entry: Prepared, call: "Incoming") -> None:
+    def _leave(self, entry: Prepared, call: Incoming) -> None:
         with self._lock:
             entry.users -= 1
             if entry.users:
@@ -152,7 +119,7 @@ class Configurations:
             expire = partial(self._drop, entry, call, only_unused=True)
             call.connection.timers.set(entry, time.monotonic() + entry.lifetime, expire)
 
-    def _drop(self, entry: Prepared, call: "Incoming", *, only_unused: bool = False) -> None:
+    def _drop(self, entry: Prepared, call: Incoming, *, only_unused: bool = False) -> None:
         with self._lock:
             if only_unused and entry.users:
                 return

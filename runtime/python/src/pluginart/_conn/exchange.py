@@ -1,16 +1,14 @@
 """What the two ends of a call share: joining messages, and credit."""
 
 import asyncio
+import threading
 from abc import ABC, abstractmethod
 from collections import deque
-from typing import TYPE_CHECKING
 
-from . import _wire
-from ._errors import Code, RpcError, copy_of, too_large
-from ._wait import Signal
-
-if TYPE_CHECKING:
-    from ._connection import Connection
+from .._errors import Code, RpcError, copy_of, too_large
+from .._wait import Signal
+from .._wire import protocol
+from .link import Link
 
 _SENDS_PER_TURN = 32
 
@@ -18,7 +16,10 @@ _SENDS_PER_TURN = 32
 class Exchange(ABC):
     """One end of a call. Each counter has one writer, the reading thread or the user, so none is locked."""
 
-    def __init__(self, connection: "Connection", ident: int, reads_stream: bool) -> None:
+    parent: "Exchange | None"  # The call that caused this one.
+    blocked_thread: int | None = None  # The thread that a blocking client holds until this call ends.
+
+    def __init__(self, connection: Link, ident: int, reads_stream: bool) -> None:
         self.connection = connection
         self.id = ident
         self.reads_stream = reads_stream
@@ -57,21 +58,21 @@ class Exchange(ABC):
             child.stop(expired() if timed_out else RpcError(Code.CANCELED, "the parent call has ended"))
 
     def on_data(self, flags: int, payload: bytes) -> None:
-        if self.reads_stream and not self.parts and self._received - self._returned >= _wire.WINDOW:
+        if self.reads_stream and not self.parts and self._received - self._returned >= protocol.WINDOW:
             self.stop(RpcError(Code.RESOURCE_EXHAUSTED, "a message was sent without credit"))
             return
         self._size += len(payload)
         if self._size > self.connection.max_message:
             self.parts.clear()
             self.stop(too_large(self._size, self.connection.max_message))
-        elif flags & _wire.MORE:
+        elif flags & protocol.MORE:
             if payload or not self.parts:
                 self.parts.append(payload)
         else:
             if self.parts:
                 payload = b"".join([*self.parts, payload])
                 self.parts.clear()
-            self._received += self._size + _wire.MESSAGE_COST
+            self._received += self._size + protocol.MESSAGE_COST
             self._size = 0
             self.on_message(payload)
 
@@ -89,11 +90,11 @@ class Exchange(ABC):
             if self.error is not None:
                 raise copy_of(self.error) from None
             return None
-        self._taken += len(message) + _wire.MESSAGE_COST
+        self._taken += len(message) + protocol.MESSAGE_COST
         owed = self._taken - self._returned
-        if owed >= _wire.WINDOW // 4 and not self.over:
+        if owed >= protocol.WINDOW // 4 and not self.over:
             self._returned = self._taken
-            self.connection.writer.send(_wire.frame(_wire.CREDIT, self.id, owed.to_bytes(4, "little")))
+            self.connection.writer.send(protocol.frame(protocol.CREDIT, self.id, owed.to_bytes(4, "little")))
         return message
 
     async def send(self, message: bytes, blocking: bool) -> bool:
@@ -104,12 +105,23 @@ class Exchange(ABC):
             await self.signal.until(lambda: self._granted > self._spent or self.over, blocking)
         if self.over:
             return False
-        self._spent += len(message) + _wire.MESSAGE_COST
+        self._spent += len(message) + protocol.MESSAGE_COST
         self.connection.writer.send_call(self.id, b"", message, b"")
         self._sends += 1
         if not blocking and self._sends % _SENDS_PER_TURN == 0:
             await asyncio.sleep(0)  # A producer that never waits would starve the loop.
         return True
+
+
+class Served(Exchange):
+    """The callee's end of a call, as its handler and the calls that the handler makes see it."""
+
+    concerns: list[str]
+    returned: bool
+
+    @abstractmethod
+    def cancellation(self) -> threading.Event:
+        """Return an event that is set once the call is over."""
 
 
 def expired() -> RpcError:

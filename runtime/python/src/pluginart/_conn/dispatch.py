@@ -8,22 +8,22 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from . import _wire
-from ._configs import Configurations, Prepared
-from ._contract import ServiceInfo
-from ._errors import Code, RpcError, handler_error
-from ._service import Route, Service, deliver, deliver_async, fail, request_of
-from ._wait import Loop
-
-if TYPE_CHECKING:
-    from ._callee import Incoming
+from .._contract import ServiceInfo
+from .._errors import Code, RpcError, handler_error
+from .._service import Route, Service
+from .._wait import Loop
+from .._wire import protocol
+from .callee import Incoming
+from .configs import Configurations, Prepared
+from .deliver import deliver, deliver_async, fail, request_of
+from .exchange import Exchange
 
 Hook = Callable[[], object]
 
 _QUICK_SECONDS = 0.0005
-_STREAM_FLAGS = _wire.CLIENT_STREAMS | _wire.SERVER_STREAMS
+_STREAM_FLAGS = protocol.CLIENT_STREAMS | protocol.SERVER_STREAMS
 
 
 class Dispatcher:
@@ -56,7 +56,7 @@ class Dispatcher:
     def infos(self) -> list[ServiceInfo]:
         return [service.info for service in self._services.values()]
 
-    def dispatch(self, call: "Incoming") -> None:
+    def dispatch(self, call: Incoming) -> None:
         """Start a call. This runs on the reading thread, so it never waits."""
         try:
             service_name, _, name = call.header.method.partition("/")
@@ -71,7 +71,7 @@ class Dispatcher:
         except RuntimeError as error:  # No more threads.
             call.finish(None, RpcError(Code.RESOURCE_EXHAUSTED, str(error), not_started=True))
 
-    def _start(self, call: "Incoming", service: Service, route: Route) -> None:
+    def _start(self, call: Incoming, service: Service, route: Route) -> None:
         if call.flags & _STREAM_FLAGS != route.method.flags:
             text = f"the two sides disagree on whether {route.method} streams"
             raise RpcError(Code.CONTRACT_MISMATCH, text, not_started=True)
@@ -79,14 +79,14 @@ class Dispatcher:
         if service.handler is None or call.header.config:
             entry = self.configurations.use(service, call, None)
         job = partial(call.new_context().run, self._run, call, service, route, entry)
-        if self._free is not None and not call.flags & _wire.NESTED and not self._take_slot(call, job):
+        if self._free is not None and not call.flags & protocol.NESTED and not self._take_slot(call, job):
             return
         if route.quick:
             call.connection.run_inline(job)
         else:
             call.connection.pool.submit(job)
 
-    def _take_slot(self, call: "Incoming", job: Hook) -> bool:
+    def _take_slot(self, call: Incoming, job: Hook) -> bool:
         with self._lock:
             if self._free:
                 self._free -= 1
@@ -104,7 +104,7 @@ class Dispatcher:
         call.cleanups.append(self._pass_slot)
         call.connection.pool.submit(job)
 
-    def _run(self, call: "Incoming", service: Service, route: Route, entry: Prepared | None) -> None:
+    def _run(self, call: Incoming, service: Service, route: Route, entry: Prepared | None) -> None:
         began = time.monotonic()
         try:
             if call.error is not None:
@@ -125,9 +125,9 @@ class Dispatcher:
             fail(call, error)
         route.quick = time.monotonic() - began < _QUICK_SECONDS
 
-    def _to_loop(self, call: "Incoming", route: Route, result: Any) -> None:
+    def _to_loop(self, call: Incoming, route: Route, result: Any) -> None:
         loop = self._loop.get()
-        ancestor = call.parent
+        ancestor: Exchange | None = call.parent
         while ancestor is not None:
             if ancestor.blocked_thread == self._loop.thread_id:
                 if inspect.iscoroutine(result):
@@ -146,7 +146,7 @@ class Dispatcher:
 
         loop.call_soon_threadsafe(begin, context=contextvars.copy_context())
 
-    def _builtin(self, call: "Incoming", service: Service | None, name: str) -> None:
+    def _builtin(self, call: Incoming, service: Service | None, name: str) -> None:
         if call.header.method == "/$start":
             step: Hook = self._run_start_hook
         elif service is None:
@@ -160,7 +160,7 @@ class Dispatcher:
         elif name == "$configure":
             step = partial(self._prepare, self.configurations.use(service, call, call.inbox.pop()))
         else:
-            wanted = _wire.to_text(call.inbox.pop())
+            wanted = protocol.to_text(call.inbox.pop())
             if wanted and wanted not in service.routes:
                 raise _no_method(service, wanted)
             if call.header.config:
@@ -180,7 +180,7 @@ class Dispatcher:
             raise handler_error(error) from None
 
 
-def _run_builtin(call: "Incoming", step: Hook) -> None:
+def _run_builtin(call: Incoming, step: Hook) -> None:
     try:
         step()
     except BaseException as error:

@@ -10,7 +10,7 @@ from functools import cached_property
 from operator import attrgetter
 from typing import Any, TypeAlias
 
-from ._errors import CodecError
+from .._errors import CodecError
 
 Json: TypeAlias = dict[str, Any]
 

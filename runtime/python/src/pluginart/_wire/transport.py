@@ -6,8 +6,8 @@ import socket
 from collections.abc import Callable
 from typing import Protocol
 
-from . import _wire
-from ._errors import ProtocolError
+from .._errors import ProtocolError
+from . import protocol
 
 _READ_SIZE = 96 << 10  # More than a frame, and small enough that malloc does not map it.
 _DONT_WAIT: int = getattr(socket, "MSG_DONTWAIT", 0)
@@ -117,9 +117,9 @@ class FrameReader:
         """Return the next frame's kind, flags, id and payload."""
         if len(self._buffer) - self._at < 16:
             self._fill(16)
-        size, kind, flags, ident = _wire.HEADER.unpack_from(self._buffer, self._at)
-        if size > _wire.MAX_PAYLOAD:
-            raise ProtocolError(f"a frame of {size} bytes is past the limit of {_wire.MAX_PAYLOAD}")
+        size, kind, flags, ident = protocol.HEADER.unpack_from(self._buffer, self._at)
+        if size > protocol.MAX_PAYLOAD:
+            raise ProtocolError(f"a frame of {size} bytes is past the limit of {protocol.MAX_PAYLOAD}")
         if ident >> 53:
             raise ProtocolError(f"the frame id {ident} is not below 2^53")
         if len(self._buffer) - self._at < 16 + size:
@@ -128,34 +128,34 @@ class FrameReader:
         self._at = start + size
         return kind, flags, ident, self._buffer[start : self._at]
 
-    def hello(self, stray: Callable[[bytes], None] | None) -> _wire.Hello:
+    def hello(self, stray: Callable[[bytes], None] | None) -> protocol.Hello:
         """Read the peer's greeting. Bytes before it go to `stray`; without one they are an error."""
         self._magic(stray)
         payload = bytearray()
         while True:
             kind, flags, _, part = self.next()
-            if kind == _wire.ABORT:
-                raise EOFError(f"the other side gave up: {_wire.to_text(part)}")
-            if kind != _wire.HELLO:
-                if flags & _wire.SKIPPABLE:
+            if kind == protocol.ABORT:
+                raise EOFError(f"the other side gave up: {protocol.to_text(part)}")
+            if kind != protocol.HELLO:
+                if flags & protocol.SKIPPABLE:
                     continue
                 raise ProtocolError(f"the first frame has kind {kind}, not HELLO")
             payload += part
-            if len(payload) > _wire.MAX_JOINED:
-                raise ProtocolError(f"HELLO is past the limit of {_wire.MAX_JOINED} bytes")
-            if not flags & _wire.MORE:
-                return _wire.Hello.decode(bytes(payload))
+            if len(payload) > protocol.MAX_JOINED:
+                raise ProtocolError(f"HELLO is past the limit of {protocol.MAX_JOINED} bytes")
+            if not flags & protocol.MORE:
+                return protocol.Hello.decode(bytes(payload))
 
     def _magic(self, stray: Callable[[bytes], None] | None) -> None:
-        size = len(_wire.MAGIC)
+        size = len(protocol.MAGIC)
         self._fill(size + 1)
-        while not self._buffer.startswith(_wire.MAGIC):
+        while not self._buffer.startswith(protocol.MAGIC):
             if stray is None:
                 raise ProtocolError("the other side does not speak the pluginart protocol")
-            found = self._buffer.find(_wire.MAGIC[:1], 1)
+            found = self._buffer.find(protocol.MAGIC[:1], 1)
             self._at = found if found > 0 else len(self._buffer)
             stray(self._buffer[: self._at])
             self._fill(size + 1)
-        if (version := self._buffer[size]) != _wire.VERSION:
-            raise ProtocolError(f"the other side speaks protocol version {version}, not {_wire.VERSION}")
+        if (version := self._buffer[size]) != protocol.VERSION:
+            raise ProtocolError(f"the other side speaks protocol version {version}, not {protocol.VERSION}")
         self._at = size + 1

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeAlias
 
-from ._errors import CodecError
-from ._model import MAX_DEPTH, MAX_SIZE, Inline, Json, Model, UnknownMember
+from .._errors import CodecError
+from .model import MAX_DEPTH, MAX_SIZE, Inline, Json, Model, UnknownMember
 
 # Parts of a message may be shared, and are copied once for each use. The copies may take
 # _BUDGET_FLOOR bytes, and _BUDGET_FACTOR for each byte of the message.

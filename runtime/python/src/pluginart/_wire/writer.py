@@ -4,9 +4,9 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from . import _wire
-from ._threads import spawn
-from ._transport import Transport
+from .._threads import spawn
+from . import protocol
+from .transport import Transport
 
 _BATCH = 256 << 10
 
@@ -39,17 +39,17 @@ class Writer:
     def send_call(self, ident: int, head: bytes, message: bytes | None, tail: bytes) -> None:
         """Send a call's frames in order. `head` keeps its place among other heads."""
         with self._lock:
-            short = message is None or len(message) <= _wire.MAX_PAYLOAD
+            short = message is None or len(message) <= protocol.MAX_PAYLOAD
             if short and self.backlog < _BATCH and ident not in self._lanes:
                 if message is not None:
-                    head += _wire.HEADER.pack(len(message), _wire.DATA, 0, ident) + message
+                    head += protocol.HEADER.pack(len(message), protocol.DATA, 0, ident) + message
                 self._send(head + tail)
             elif not self._closing:
                 if head:
                     self._send(head)
                 lane = self._lanes.setdefault(ident, deque())
                 if message is not None:
-                    lane.append(_wire.frames(_wire.DATA, ident, message))
+                    lane.append(protocol.frames(protocol.DATA, ident, message))
                 if tail:
                     lane.append(iter((tail,)))
                 self._wake()

@@ -1,32 +1,28 @@
-"""The host's side. `pluginart serve` runs as a child and supervises the plugins."""
+"""Starting and closing a host, and passing on what its plugins log."""
 
 import asyncio
 import logging
 import os
 import shutil
-import socket
-import subprocess
-import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import IO, Self
 
-from . import _logging, _wire
-from ._client import Conn, start_plugin
-from ._connection import Connection
-from ._dispatch import Dispatcher
-from ._errors import Code, RpcError
-from ._service import Service
-from ._threads import spawn
-from ._transport import PipeTransport, SocketTransport, Transport
-from ._wait import Loop, drive
+from .. import _logging
+from .._client import Conn, start_plugin
+from .._conn.connection import Connection
+from .._conn.dispatch import Dispatcher
+from .._errors import Code, RpcError
+from .._service import Service
+from .._threads import spawn
+from .._wait import Loop, drive
+from .._wire import protocol
+from .child import Child
 
 _MAX_LINE = 1 << 20
 _TAIL_LINES = 20
-_HANDSHAKE_SECONDS = 30.0
-_EXIT_SECONDS = 5.0
 
 
 class Host:
@@ -55,7 +51,7 @@ class Host:
         self._close_timeout = close_timeout
         self._tail: deque[str] = deque(maxlen=_TAIL_LINES)
         self._lock = threading.Lock()
-        self._child: _Child | None = None
+        self._child: Child | None = None
         self._ready = False
         self._closed = False
 
@@ -86,7 +82,7 @@ class Host:
             if self._child is not None or self._closed:
                 raise RuntimeError("a Host starts only once")
             dispatcher = Dispatcher(self._services, loop)
-            child = self._child = _Child([_find(self._command), *self._arguments], dispatcher, loop)
+            child = self._child = Child([_find(self._command), *self._arguments], dispatcher, loop)
             child.logs = spawn("logs", partial(self._forward, child.stderr))
         try:
             child.shake_hands(self._stray)
@@ -102,7 +98,7 @@ class Host:
         return self
 
     def _stray(self, data: bytes) -> None:
-        self._tail.append(_logging.relog(self._logger, _wire.to_text(data).rstrip()))
+        self._tail.append(_logging.relog(self._logger, protocol.to_text(data).rstrip()))
 
     def _forward(self, stderr: IO[bytes]) -> None:
         with stderr:
@@ -144,82 +140,3 @@ def _find(command: str | os.PathLike[str] | None) -> str:
         text = f"cannot find the program {name!r}: put pluginart on PATH, or name it in PLUGINART or command="
         raise RpcError(Code.NOT_FOUND, text, not_started=True)
     return path
-
-
-class _Child:
-    """The serve process and the connection to it."""
-
-    def __init__(self, argv: list[str], dispatcher: Dispatcher, loop: Loop) -> None:
-        errors, their_errors = os.pipe()
-        try:
-            self.process, transport = _launch(argv, their_errors)
-        except OSError as error:
-            os.close(errors)
-            raise RpcError(Code.UNAVAILABLE, f"start {argv[0]}: {error}", not_started=True) from None
-        finally:
-            os.close(their_errors)
-        self._loop = loop
-        self.stderr = os.fdopen(errors, "rb")
-        self.logs: threading.Thread | None = None
-        self.connection = Connection(transport, dispatcher, is_host=True)
-
-    def shake_hands(self, stray: Callable[[bytes], None]) -> None:
-        watchdog = threading.Timer(_HANDSHAKE_SECONDS, self.process.kill)
-        watchdog.start()
-        try:
-            self.connection.dial(_wire.MAX_MESSAGE, stray).start()
-        finally:
-            watchdog.cancel()
-
-    def stop(self, patience: float) -> None:
-        try:
-            if patience:
-                self.connection.goodbye("the host is closing")
-                self.connection.done.wait(patience)
-        finally:
-            self.connection.close("the host is closed")
-            try:
-                self.process.wait(_EXIT_SECONDS)
-            except subprocess.TimeoutExpired:
-                self.process.kill()
-                self.process.wait()
-            self.connection.dispatcher.configurations.close()
-            self._loop.close()
-        if self.logs:
-            self.logs.join(_EXIT_SECONDS)
-
-
-def _launch(argv: list[str], stderr: int) -> tuple["subprocess.Popen[bytes]", Transport]:
-    """Start the child apart from the terminal, so that on Ctrl-C the host decides when it stops."""
-    if sys.platform == "win32":
-        their_input, writer = os.pipe()
-        reader, their_output = os.pipe()
-        try:
-            process = subprocess.Popen(
-                argv,
-                stdin=their_input,
-                stdout=their_output,
-                stderr=stderr,
-                env={**os.environ, "PLUGINART_TRANSPORT": "stdio"},
-                creationflags=subprocess.CREATE_NEW_PROCESS_GROUP,
-            )
-        except OSError:
-            os.close(reader)
-            os.close(writer)
-            raise
-        finally:
-            os.close(their_input)
-            os.close(their_output)
-        return process, PipeTransport(reader, writer)
-    ours, theirs = socket.socketpair()
-    with ours, theirs:
-        process = subprocess.Popen(
-            argv,
-            stdin=subprocess.DEVNULL,
-            stdout=stderr,
-            stderr=stderr,
-            env={**os.environ, "PLUGINART_TRANSPORT": f"fd:{theirs.fileno()}"},
-            pass_fds=[theirs.fileno()],
-            start_new_session=True,
-        )
-        return process, SocketTransport(ours.dup())

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Final
 
-from ._errors import Code, ProtocolError, RpcError
+from .._errors import Code, ProtocolError, RpcError
 
 MAGIC: Final = b"\x89PLUGART"
 VERSION: Final = 1

@@ -7,26 +7,23 @@ import time
 from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
 
-from ._errors import copy_of
-from ._threads import before_blocking
-
-if TYPE_CHECKING:
-    from ._callee import Incoming
+from .._errors import copy_of
+from .._threads import before_blocking
+from .exchange import Served
 
 
 @dataclass(slots=True)
 class Scope:
     """Never changed once set. `concerns` takes those of the calls made in the scope."""
 
-    call: "Incoming | None" = None
+    call: Served | None = None
     deadline: float = math.inf
     metadata: Mapping[str, str] = field(default_factory=dict)
     concerns: list[str] | None = None
     call_deadline: float = math.inf
 
-    def live_call(self) -> "Incoming | None":
+    def live_call(self) -> Served | None:
         """Return the handler's call. Tasks that outlive their handler are outside any call."""
         return None if self.call is None or self.call.returned else self.call
 

@@ -5,16 +5,14 @@ import json
 import math
 import threading
 import time
-from typing import TYPE_CHECKING
 
-from . import _scope, _wire
-from ._configs import Tokens
-from ._contract import Contract
-from ._errors import Code, ProtocolError, RpcError, copy_of, too_large
-from ._exchange import Exchange, expired
-
-if TYPE_CHECKING:
-    from ._connection import Connection
+from .._contract import Contract
+from .._errors import Code, ProtocolError, RpcError, copy_of, too_large
+from .._wire import protocol
+from . import scope
+from .exchange import Exchange, expired
+from .link import Link
+from .tokens import Tokens
 
 _MAX_TIMEOUT_SECONDS = 1e9
 
@@ -22,12 +20,13 @@ _MAX_TIMEOUT_SECONDS = 1e9
 class Outgoing(Exchange):
     """The caller's end of a call. `context` is where its callbacks run."""
 
-    def __init__(self, connection: "Connection", flags: int, context: contextvars.Context, blocking: bool) -> None:
-        super().__init__(connection, 0, bool(flags & _wire.SERVER_STREAMS))
+    def __init__(self, caller: "Caller", flags: int, context: contextvars.Context, blocking: bool) -> None:
+        super().__init__(caller.connection, 0, bool(flags & protocol.SERVER_STREAMS))
+        self._caller = caller
         self.context = context
-        self.scope = context.get(_scope.current) or _scope.Scope()
+        self.scope = context.get(scope.current) or scope.Scope()
         self.parent = self.scope.live_call()
-        self.flags = flags | _wire.NESTED if self.parent else flags
+        self.flags = flags | protocol.NESTED if self.parent else flags
         self.blocked_thread = threading.get_ident() if blocking else None
         self.deadline = math.inf
         self.weight = 0
@@ -35,7 +34,7 @@ class Outgoing(Exchange):
         self._result = bytearray()
 
     async def start(
-        self, header: _wire.CallHeader, contract: Contract | None, request: bytes | None, deadline: float
+        self, header: protocol.CallHeader, contract: Contract | None, request: bytes | None, deadline: float
     ) -> None:
         """Wait for room among the peer's calls, and send the CALL."""
         connection = self.connection
@@ -51,13 +50,13 @@ class Outgoing(Exchange):
             self.parent.adopt(self)
             if self.parent.connection is connection:
                 header.parent = self.parent.id
-        if not connection.caller.admit(self):
+        if not self._caller.admit(self):
             await self.signal.until(lambda: self.admitted or self.over, self.blocked_thread is not None)
         if self.deadline < math.inf:
             left = min(self.deadline - time.monotonic(), _MAX_TIMEOUT_SECONDS)
             header.timeout = max(1, math.ceil(left * 1e6))
         header.metadata = self.scope.metadata
-        connection.caller.send(self, header, contract, request)
+        self._caller.send(self, header, contract, request)
         if not self.id and self.error is not None:
             error = copy_of(self.error)
             error.not_started = True
@@ -83,11 +82,11 @@ class Outgoing(Exchange):
 
     def on_result(self, flags: int, payload: bytes) -> None:
         self._result += payload
-        if len(self._result) > _wire.MAX_JOINED:
-            raise ProtocolError(f"a RESULT is past the limit of {_wire.MAX_JOINED} bytes")
-        if flags & _wire.MORE:
+        if len(self._result) > protocol.MAX_JOINED:
+            raise ProtocolError(f"a RESULT is past the limit of {protocol.MAX_JOINED} bytes")
+        if flags & protocol.MORE:
             return
-        error, concerns = _wire.decode_result(bytes(self._result)) if self._result else (None, [])
+        error, concerns = protocol.decode_result(bytes(self._result)) if self._result else (None, [])
         if error is None and self.parts:
             error = RpcError(Code.INTERNAL, "the call succeeded in the middle of a reply")
         if self.scope.concerns is not None:
@@ -102,7 +101,7 @@ class Outgoing(Exchange):
             self.stop(RpcError(Code.CANCELED, "the caller gave up"))
 
     def end(self, error: RpcError | None, *, cancel: bool) -> None:
-        if not self.connection.caller.retire(self, error, cancel):
+        if not self._caller.retire(self, error, cancel):
             return
         if self.deadline < math.inf:
             self.connection.timers.cancel(self)
@@ -119,8 +118,8 @@ class Outgoing(Exchange):
 class Caller:
     """Numbers calls, and keeps them within the peer's limits."""
 
-    def __init__(self, connection: "Connection", first_id: int) -> None:
-        self._connection = connection
+    def __init__(self, connection: Link, first_id: int) -> None:
+        self.connection = connection
         self._lock = threading.Lock()
         self._waiting: dict[Outgoing, None] = {}
         self._contracts: dict[str, int] = {}
@@ -133,41 +132,43 @@ class Caller:
     def admit(self, call: Outgoing) -> bool:
         """Give the call a place and return True, or queue it."""
         with self._lock:
-            if call.over or self._connection.error is not None:
+            if call.over or self.connection.error is not None:
                 return True
-            if call.flags & _wire.NESTED or (not self._waiting and self._fits(call)):
+            if call.flags & protocol.NESTED or (not self._waiting and self._fits(call)):
                 self._place(call)
                 return True
             self._waiting[call] = None
             return False
 
     def _fits(self, call: Outgoing) -> bool:
-        light = not self._weight or self._weight + call.weight <= _wire.MAX_REQUEST_BYTES
-        return light and self._count < self._connection.peer.max_calls
+        light = not self._weight or self._weight + call.weight <= protocol.MAX_REQUEST_BYTES
+        return light and self._count < self.connection.peer.max_calls
 
     def _place(self, call: Outgoing) -> None:
         call.admitted = True
         self._count += 1
         self._weight += call.weight
 
-    def send(self, call: Outgoing, header: _wire.CallHeader, contract: Contract | None, request: bytes | None) -> None:
+    def send(
+        self, call: Outgoing, header: protocol.CallHeader, contract: Contract | None, request: bytes | None
+    ) -> None:
         with self._lock:
-            failure = self._connection.error
+            failure = self.connection.error
             if failure is None and not call.over:
                 if contract is not None:
                     header.contract = self._contracts.get(contract.hash) or self._announce(contract)
-                head = _wire.frame(_wire.CALL, self.next_id, header.encode(), call.flags)
+                head = protocol.frame(protocol.CALL, self.next_id, header.encode(), call.flags)
                 call.id = self.next_id
                 self.next_id += 2
                 self.calls[call.id] = call
-                self._connection.writer.send_call(call.id, head, request, b"")
+                self.connection.writer.send_call(call.id, head, request, b"")
         if failure is not None:
             call.stop(failure)
 
     def _announce(self, contract: Contract) -> int:
         ident = self._contracts[contract.hash] = len(self._contracts) + 1
         payload = json.dumps({"hash": contract.hash, "descriptor": contract.descriptor}).encode()
-        self._connection.writer.send(b"".join(_wire.frames(_wire.CONTRACT, ident, payload)))
+        self.connection.writer.send(b"".join(protocol.frames(protocol.CONTRACT, ident, payload)))
         return ident
 
     def retire(self, call: Outgoing, error: RpcError | None, cancel: bool) -> bool:
@@ -179,9 +180,9 @@ class Caller:
             call.over = True
             self._waiting.pop(call, None)
             if self.calls.pop(call.id, None):
-                self._connection.writer.drop(call.id)
+                self.connection.writer.drop(call.id)
                 if cancel:
-                    self._connection.writer.send(_wire.frame(_wire.CANCEL, call.id))
+                    self.connection.writer.send(protocol.frame(protocol.CANCEL, call.id))
             if call.admitted:
                 self._count -= 1
                 self._weight -= call.weight

@@ -5,19 +5,19 @@ import threading
 from collections.abc import Callable
 from typing import Self
 
-from . import _wire
-from ._callee import Callee
-from ._caller import Caller
-from ._dispatch import Dispatcher
-from ._errors import Code, ProtocolError, RpcError, summary
-from ._exchange import Exchange
-from ._threads import Job, Pool, Relay, Timers, spawn
-from ._transport import FrameReader, Transport
-from ._writer import Writer
+from .._errors import Code, ProtocolError, RpcError, summary
+from .._threads import Job, Pool, Relay, Timers, spawn
+from .._wire import protocol
+from .._wire.transport import FrameReader, Transport
+from .._wire.writer import Writer
+from .callee import Callee
+from .caller import Caller
+from .dispatch import Dispatcher
+from .exchange import Exchange
 
 _MAX_UNREAD = 32 << 20
 _LAST_WORDS_SECONDS = 0.5
-_CALL_FRAMES = frozenset((_wire.DATA, _wire.END, _wire.RESULT, _wire.CANCEL, _wire.CREDIT))
+_CALL_FRAMES = frozenset((protocol.DATA, protocol.END, protocol.RESULT, protocol.CANCEL, protocol.CREDIT))
 
 
 class Connection:
@@ -33,15 +33,15 @@ class Connection:
         self._keepers = 0
         self.is_host = is_host
         self.dispatcher = dispatcher
-        self.peer = _wire.Hello()
-        self.max_message = _wire.DEFAULT_MAX_MESSAGE
+        self.peer = protocol.Hello()
+        self.max_message = protocol.DEFAULT_MAX_MESSAGE
         self.error: RpcError | None = None
         self.leaving = threading.Event()
         self.done = threading.Event()
         self.pool = Pool()
         self.timers = Timers()
         self.caller = Caller(self, 1 if is_host else 2)
-        self.callee = Callee(self, 1 - self._own_parity)
+        self.callee = Callee(self, 1 - self._own_parity, self.caller, dispatcher.dispatch)
         self.writer = Writer(transport, self._write_failed)
 
     def dial(self, max_message: int, stray: Callable[[bytes], None]) -> Self:
@@ -61,11 +61,11 @@ class Connection:
 
         def shake() -> None:
             self.peer = self._frames.hello(None)
-            if token and not hmac.compare_digest(_wire.to_bytes(self.peer.token), token.encode()):
+            if token and not hmac.compare_digest(protocol.to_bytes(self.peer.token), token.encode()):
                 refusal = RpcError(Code.UNAUTHENTICATED, "the token is wrong")
-                self.writer.send(_wire.greeting({"error": {"code": refusal.code, "message": refusal.message}}))
+                self.writer.send(protocol.greeting({"error": {"code": refusal.code, "message": refusal.message}}))
                 raise refusal
-            self.max_message = min(self.peer.max_message_bytes, _wire.MAX_MESSAGE)
+            self.max_message = min(self.peer.max_message_bytes, protocol.MAX_MESSAGE)
             self._greet(self.max_message)
 
         return self._handshake(shake)
@@ -88,10 +88,10 @@ class Connection:
             "services": [{"name": info.name, "hash": info.contract.hash} for info in infos],
             "contracts": {info.contract.hash: info.contract.descriptor for info in infos},
             "max_message_bytes": max_message,
-            "window": _wire.WINDOW,
-            "max_calls": _wire.MAX_CALLS,
+            "window": protocol.WINDOW,
+            "max_calls": protocol.MAX_CALLS,
         }
-        self.writer.send(_wire.greeting(keys))
+        self.writer.send(protocol.greeting(keys))
 
     def start(self) -> Self:
         """Begin to read frames."""
@@ -113,10 +113,10 @@ class Connection:
         with self._lock:
             before, self._keepers = self._keepers, self._keepers + change
             if bool(before) != bool(self._keepers):
-                self.writer.send(_wire.frame(_wire.KEEP, int(bool(self._keepers))))
+                self.writer.send(protocol.frame(protocol.KEEP, int(bool(self._keepers))))
 
     def goodbye(self, reason: str) -> None:
-        self.writer.send(_wire.frame(_wire.GOODBYE, 0, _wire.to_bytes(reason)))
+        self.writer.send(protocol.frame(protocol.GOODBYE, 0, protocol.to_bytes(reason)))
 
     def close(self, reason: str, *, flush: bool = False) -> None:
         """End the connection and every open call. With `flush`, first wait until all is written."""
@@ -155,47 +155,47 @@ class Connection:
             self.close(str(error))
         except Exception as error:
             reason = str(error) if isinstance(error, ProtocolError) else summary(error)
-            self.writer.send(_wire.frame(_wire.ABORT, 0, _wire.to_bytes(reason)[:1024]))
+            self.writer.send(protocol.frame(protocol.ABORT, 0, protocol.to_bytes(reason)[:1024]))
             self.close(f"protocol error: {reason}")
         self._relay.close()
         self._transport.close_reader()
 
     def _on_frame(self, kind: int, flags: int, ident: int, payload: bytes) -> None:
-        if kind == _wire.CALL:
+        if kind == protocol.CALL:
             self.callee.on_call(ident, flags, payload)
         elif kind in _CALL_FRAMES:
             self._on_call_frame(kind, flags, ident, payload)
-        elif kind == _wire.PING:
-            self.respond(_wire.frame(_wire.PONG, ident))
-        elif kind == _wire.GOODBYE:
+        elif kind == protocol.PING:
+            self.respond(protocol.frame(protocol.PONG, ident))
+        elif kind == protocol.GOODBYE:
             self.leaving.set()
-        elif kind == _wire.ABORT:
-            raise EOFError(f"the other side gave up: {_wire.to_text(payload)}")
-        elif kind == _wire.HELLO:
+        elif kind == protocol.ABORT:
+            raise EOFError(f"the other side gave up: {protocol.to_text(payload)}")
+        elif kind == protocol.HELLO:
             raise ProtocolError("a second HELLO")
-        elif kind not in (_wire.PONG, _wire.CONTRACT, _wire.KEEP) and not flags & _wire.SKIPPABLE:
+        elif kind not in (protocol.PONG, protocol.CONTRACT, protocol.KEEP) and not flags & protocol.SKIPPABLE:
             raise ProtocolError(f"unknown frame kind {kind}")
 
     def _on_call_frame(self, kind: int, flags: int, ident: int, payload: bytes) -> None:
         ours = ident % 2 == self._own_parity
         if not ident or (ident >= self.caller.next_id if ours else ident > self.callee.last_id):
             raise ProtocolError(f"a frame for call {ident}, which was never opened")
-        if kind == _wire.CREDIT and len(payload) != 4:
+        if kind == protocol.CREDIT and len(payload) != 4:
             raise ProtocolError(f"a CREDIT has {len(payload)} bytes, not 4")
         outgoing = self.caller.calls.get(ident) if ours else None
         incoming = None if ours else self.callee.calls.get(ident)
         call: Exchange | None = outgoing or incoming
         if call is None or call.over:
             return
-        if kind == _wire.DATA:
+        if kind == protocol.DATA:
             call.on_data(flags, payload)
-        elif kind == _wire.CREDIT:
+        elif kind == protocol.CREDIT:
             call.on_credit(int.from_bytes(payload, "little"))
-        elif kind == _wire.RESULT and outgoing:
+        elif kind == protocol.RESULT and outgoing:
             outgoing.on_result(flags, payload)
-        elif kind == _wire.END and incoming:
+        elif kind == protocol.END and incoming:
             incoming.on_end()
-        elif kind == _wire.CANCEL and incoming:
+        elif kind == protocol.CANCEL and incoming:
             incoming.stop(RpcError(Code.CANCELED, "the caller gave up"), answer=False)
         else:
             call.stop(RpcError(Code.INTERNAL, f"a frame of kind {kind} came from the wrong side"))

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
 
-from ._errors import CodecError
-from ._model import MAX_DEPTH, MAX_SIZE, Inline, Json, Model, UnknownMember, as_bytes, wrong_type
+from .._errors import CodecError
+from .model import MAX_DEPTH, MAX_SIZE, Inline, Json, Model, UnknownMember, as_bytes, wrong_type
 
 _U32 = struct.Struct("<I")
 _I32 = struct.Struct("<i")

@@ -1,0 +1,1 @@
+"""The protocol's bytes, and the streams that carry them."""
