@@ -1,18 +1,14 @@
 package manifest
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
-	"sort"
 	"strings"
 	"unicode"
 	"unicode/utf8"
-
-	"github.com/pelletier/go-toml/v2"
-	"github.com/pelletier/go-toml/v2/unstable"
 )
 
 const (
@@ -51,30 +47,45 @@ func (d *document) err() error {
 // parse returns the top-level table, unless the text is not TOML.
 func (d *document) parse(text string) (value, bool) {
 	// Bytes of a legacy code page do no harm in comments.
-	data := []byte(strings.ToValidUTF8(text, "\uFFFD"))
-	root := map[string]any{}
-	if err := toml.Unmarshal(data, &root); err != nil {
-		line := 1
-		if decodeErr, ok := errors.AsType[*toml.DecodeError](err); ok {
-			line, _ = decodeErr.Position()
-		}
-		message := strings.TrimPrefix(err.Error(), "toml: ")
-		if r, ok := oddSpace(lineOf(text, line)); ok && !strings.Contains(message, "already") {
-			d.report(line, "this line has the invisible character %U; use a plain space", r)
-			return value{}, false
-		}
-		if strings.HasPrefix(message, "expected keyword") { // The parser took a word for true, false, inf or nan.
-			message = "this word is not a value"
-		}
-		d.report(line, "%s%s", message, syntaxHint(message, lineOf(text, line)))
+	valid := strings.TrimLeft(strings.ToValidUTF8(text, "\uFFFD"), "\uFEFF")
+	found := locate(valid)
+	if found.tooDeep > 0 {
+		d.report(found.tooDeep, "tables and lists are nested more than %d deep", maxDepth)
 		return value{}, false
 	}
-	top, damaged := locate(data)
-	if !utf8.ValidString(text) && len(damaged) > 0 {
-		d.report(damaged[0], "this text is not UTF-8; save the file as UTF-8")
+	_, syntax := decode(valid)
+	switch again := found.redefined; {
+	case again.line > 0 && (syntax == nil || again.line <= syntax.line):
+		d.report(again.line, "%s", again.text)
+	case syntax != nil:
+		d.report(syntax.line, "%s", explain(syntax.text, lineOf(valid, syntax.line)))
+	case found.malformed > 0:
+		d.report(found.malformed, "this line is not valid TOML")
+	default:
+		if !utf8.ValidString(text) && found.damaged > 0 {
+			d.report(found.damaged, "this text is not UTF-8; save the file as UTF-8")
+		}
+		return value{doc: d, data: found.root.data(), place: found.root}, true
 	}
-	return value{doc: d, data: root, place: top}, true
+	return value{}, false
 }
+
+// The decoder quotes only a part of such a word.
+var bareWordPattern = regexp.MustCompile(`^expected value but found "\pL*" instead$`)
+
+// explain words the decoder's message about a line for someone who does not know TOML.
+func explain(message, line string) string {
+	if r, ok := oddSpace(line); ok {
+		return fmt.Sprintf("this line has the invisible character %U; use a plain space", r)
+	}
+	if bareWordPattern.MatchString(message) {
+		message = "this word is not a value"
+	}
+	// The decoder quotes the text as it is, however long, and with its line ends.
+	return fmt.Sprintf("%.200s%s", escapeLineEnds.Replace(message), syntaxHint(line))
+}
+
+var escapeLineEnds = strings.NewReplacer("\n", `\n`, "\r", `\r`)
 
 func lineOf(text string, n int) string {
 	for line := range strings.Lines(text) {
@@ -98,11 +109,9 @@ func oddSpace(line string) (rune, bool) {
 	return 0, false
 }
 
-func syntaxHint(message, line string) string {
+func syntaxHint(line string) string {
 	_, after, isPair := strings.Cut(line, "=")
 	switch {
-	case strings.Contains(message, "already"):
-		return ""
 	case strings.Contains(line, `\`) && strings.Contains(line, `"`):
 		return "; " + backslashHint
 	case strings.ContainsAny(line, "“”‘’"):
@@ -111,96 +120,4 @@ func syntaxHint(message, line string) string {
 		return `; text, durations and sizes go in quotes, as in "10s"`
 	}
 	return ""
-}
-
-// place is where a value was written, and where its keys or items were.
-type place struct {
-	line  int
-	keys  map[string]*place
-	items []*place
-}
-
-// locate finds the line of every value in a valid document, which the decoder does not keep.
-// It also returns the lines of keys and strings that hold the replacement character.
-func locate(text []byte) (_ *place, damaged []int) {
-	l := locator{text: text}
-	for i, c := range text {
-		if c == '\n' {
-			l.breaks = append(l.breaks, i)
-		}
-	}
-	var parser unstable.Parser
-	parser.Reset(text)
-	root := &place{line: 1}
-	table := root
-	for parser.NextExpression() {
-		node := parser.Expression()
-		if node.Kind == unstable.KeyValue {
-			l.pair(table, node)
-			continue
-		}
-		var line int
-		table, line = l.descend(root, node)
-		if node.Kind == unstable.ArrayTable {
-			item := &place{line: line}
-			table.items = append(table.items, item)
-			table = item
-		}
-	}
-	return root, l.damaged
-}
-
-type locator struct {
-	text            []byte
-	breaks, damaged []int
-}
-
-func (l *locator) inspect(node *unstable.Node) {
-	raw := l.text[node.Raw.Offset:][:node.Raw.Length]
-	if (node.Kind == unstable.Key || node.Kind == unstable.String) && bytes.Contains(raw, []byte("\uFFFD")) {
-		l.damaged = append(l.damaged, l.line(node))
-	}
-}
-
-func (l *locator) line(node *unstable.Node) int {
-	return sort.SearchInts(l.breaks, int(node.Raw.Offset)) + 1
-}
-
-// descend follows a dotted key. A list of tables on the way stands for its last one.
-func (l *locator) descend(p *place, node *unstable.Node) (_ *place, line int) {
-	for parts := node.Key(); parts.Next(); {
-		if len(p.items) > 0 {
-			p = p.items[len(p.items)-1]
-		}
-		name := string(parts.Node().Data)
-		line = l.line(parts.Node())
-		l.inspect(parts.Node())
-		if p.keys == nil {
-			p.keys = map[string]*place{}
-		}
-		if p.keys[name] == nil {
-			p.keys[name] = &place{line: line}
-		}
-		p = p.keys[name]
-	}
-	return p, line
-}
-
-func (l *locator) pair(table *place, node *unstable.Node) {
-	p, _ := l.descend(table, node)
-	l.children(p, node.Value())
-}
-
-func (l *locator) children(p *place, node *unstable.Node) {
-	l.inspect(node)
-	for children := node.Children(); children.Next(); {
-		child := children.Node()
-		if node.Kind == unstable.InlineTable {
-			l.pair(p, child)
-			continue
-		}
-		item := &place{line: max(p.line, l.line(child))}
-		p.items = append(p.items, item)
-		l.children(item, child)
-	}
 }

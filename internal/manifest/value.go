@@ -65,20 +65,20 @@ func (v value) table() map[string]value {
 	}
 	table := make(map[string]value, len(data))
 	for name, item := range data {
-		key := name
-		if !isName(strings.TrimLeft(name, "_")) {
-			key = fmt.Sprintf("%.80q", name)
-		}
+		key := displayKey(name)
 		if v.key != "" {
 			key = v.key + "." + key
 		}
-		child := value{v.doc, key, item, v.place.keys[name]}
-		if child.place == nil {
-			child.place = &place{line: v.place.line}
-		}
-		table[name] = child
+		table[name] = value{v.doc, key, item, v.place.keys[name]}
 	}
 	return table
+}
+
+func displayKey(name string) string {
+	if isName(strings.TrimLeft(name, "_")) {
+		return name
+	}
+	return fmt.Sprintf("%.80q", name)
 }
 
 // fields hands each key of a table to its reader, and reports those that have none.
@@ -103,10 +103,7 @@ func (v value) list(what string) []value {
 	}
 	list := make([]value, len(data))
 	for i, item := range data {
-		list[i] = value{v.doc, v.key, item, &place{line: v.place.line}}
-		if i < len(v.place.items) {
-			list[i].place = v.place.items[i]
-		}
+		list[i] = value{v.doc, v.key, item, v.place.items[i]}
 	}
 	return list
 }
@@ -285,10 +282,8 @@ func plain(data any) any {
 		for i, item := range data {
 			data[i] = plain(item)
 		}
-	case time.Time:
-		return data.Format(time.RFC3339Nano)
-	case fmt.Stringer:
-		return data.String()
+	case date:
+		return string(data)
 	}
 	return data
 }
