@@ -17,7 +17,7 @@ GO_TOOLS := .tools/golangci-lint-$(GOLANGCI_LINT_VERSION).stamp
 PYTHON_TOOLS := .tools/python-$(firstword $(shell echo $(PYTHON_PACKAGES) | cksum)).stamp
 NODE_TOOLS := .tools/node.stamp
 
-.PHONY: help demo tools test test-go lint lint-go vet vet-all generate soak fuzz
+.PHONY: help demo tools test test-go test-short lint lint-go vet vet-all generate soak fuzz
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-16s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -30,6 +30,9 @@ test: test-go ## Run the tests of every language
 test-go: $(PYTHON_TOOLS) $(NODE_TOOLS) ## Run the Go tests, with the race detector
 	go test -race -timeout 12m ./...
 
+test-short: ## Run the Go tests that need no other language or tool, for the edit loop
+	go test -short ./...
+
 lint: lint-go ## Run the linters of every language
 
 lint-go: $(GO_TOOLS)
@@ -37,15 +40,15 @@ lint-go: $(GO_TOOLS)
 
 vet: ## Vet the Go code, and check its types for the other platforms
 	go vet ./...
-	go test ./internal/release -count=1 -run '^TestEveryPlatformTypeChecks$$'
+	go test ./cmd/pluginart/internal/release -count=1 -run '^TestEveryPlatformTypeChecks$$'
 
 vet-all: ## Vet it for Linux, macOS and Windows on amd64 and arm64; this takes minutes
 	@set -e; for p in $(PLATFORMS); do echo "go vet for $$p"; GOOS=$${p%/*} GOARCH=$${p#*/} go vet ./...; done
 
 generate: ## Generate the committed code again
-	go generate ./...
-	go test ./runtime/internal/testapi ./internal/gen/golang/internal/everything ./internal/bridge/apisix \
-		./internal/bridge/nushell ./internal/bridge/hipcheck/internal/subject -run '^TestGeneratedCodeIsCurrent$$' -update
+	@set -e; for manifest in $$(git ls-files '*/pluginart.generated' | sed 's/generated$$/toml/'); do \
+		go run ./cmd/pluginart generate -m $$manifest; \
+	done
 	cd bench && go generate ./...
 
 soak: ## Make a million calls while plugins are killed, frozen and reloaded

@@ -34,7 +34,8 @@ func TestMain(m *testing.M) {
 	defer os.RemoveAll(bin) //nolint:errcheck // It is temporary.
 	err = errors.Join(
 		os.Setenv("PLUGINART", filepath.Join(bin, "pluginart")),
-		os.Setenv("PYTHONPATH", filepath.Join(testenv.Root(), "runtime", "python", "src")),
+		os.Setenv("PYTHONPATH", filepath.Join(testenv.Root(), "runtime", "python", "src")+
+			string(os.PathListSeparator)+filepath.Join(testenv.Root(), "testdata", "contracts", "python")),
 		// Python starts many times, and should compile only once.
 		os.Unsetenv("PYTHONDONTWRITEBYTECODE"),
 		os.Setenv("PYTHONPYCACHEPREFIX", filepath.Join(bin, "pycache")),

@@ -11,43 +11,49 @@ import (
 	"slices"
 	"strings"
 	"testing"
-
-	"github.com/pluginart/pluginart/internal/conform"
 )
 
 var apart = flag.Bool("faults.apart", false, "run every rule against each fault alone")
 
-func allRules(t *testing.T) (rules []conform.Rule, ids []string) {
-	rules, err := conform.Rules()
-	if err != nil {
-		t.Fatal(err)
+// result is a line of conform's JSON output.
+type result struct{ Rule, Transport, Status, Reason string }
+
+const (
+	passed = "passed"
+	failed = "failed"
+)
+
+func allRules(t *testing.T) (ids []string) {
+	var rules []result
+	must(t, json.Unmarshal([]byte(run(t, ".", nil, cli(t), "conform", "--list", "--format=json").succeeded(t)), &rules))
+	for _, r := range rules {
+		ids = append(ids, r.Rule)
 	}
-	for _, rule := range rules {
-		ids = append(ids, rule.ID)
-	}
-	return rules, ids
+	return ids
 }
 
-func TestGeneratedCodeIsCurrent(t *testing.T) {
-	run(t, ".", nil, cli(t), "generate", "--check").succeeded(t)
+func conform(t *testing.T, args ...string) (results []result, out outcome) {
+	out = run(t, ".", nil, append([]string{cli(t), "conform", "--format=json"}, args...)...)
+	for line := range strings.Lines(out.stdout) {
+		var r result
+		must(t, json.Unmarshal([]byte(line), &r))
+		results = append(results, r)
+	}
+	return results, out
 }
 
 func TestEachRuntimePassesEveryRule(t *testing.T) {
 	t.Parallel()
-	rules, _ := allRules(t)
+	rules := allRules(t)
 	together(t, len(languages), languages, func(t *testing.T, language string) {
-		opts := conform.Options{Command: program(t, "", language, "plugin"), Rules: rules, Transports: conform.Transports(), Timeout: patience}
-		passed := 0
-		err := conform.Run(t.Context(), opts, func(r conform.Result) error {
-			if r.Status == conform.Passed {
-				passed++
-			} else {
+		results, out := conform(t, append([]string{"--timeout=" + patience.String(), "--"}, program(t, "", language, "plugin")...)...)
+		for _, r := range results {
+			if r.Status != passed {
 				t.Error(r)
 			}
-			return nil
-		})
-		if err != nil || passed != 2*len(rules) {
-			t.Errorf("%d of %d passed; error: %v", passed, 2*len(rules), err)
+		}
+		if out.status != 0 || len(results) != 2*len(rules) {
+			t.Errorf("%d results for %d rules on two transports, and exit status %d\n%s", len(results), len(rules), out.status, out.stderr)
 		}
 	})
 }
@@ -63,29 +69,24 @@ func faulty(t *testing.T) string { return goProgram(t, "faulty", "./conformance/
 
 // expect runs rules against the Go plugin behind faults. All must end with the status.
 func expect(t *testing.T, status string, rules []string, faults, timeout string) {
-	out := run(t, ".", nil, cli(t), "conform", "--format=json", "--transport=socket", "--timeout="+timeout,
+	results, out := conform(t, "--transport=socket", "--timeout="+timeout,
 		"--rule="+strings.Join(rules, ","), "--", faulty(t), faults, program(t, "", "go", "plugin")[0])
-	ran := 0
-	for line := range strings.Lines(out.stdout) {
-		var r conform.Result
-		if err := json.Unmarshal([]byte(line), &r); err != nil {
-			t.Fatal(err)
-		}
-		if ran++; r.Status != status || strings.Contains(r.Reason, "does not start") {
+	for _, r := range results {
+		if r.Status != status || strings.Contains(r.Reason, "does not start") {
 			t.Error(r)
-		} else if status == conform.Failed {
-			t.Logf("%s: %s", r.ID, r.Reason)
+		} else if status == failed {
+			t.Logf("%s: %s", r.Rule, r.Reason)
 		}
 	}
-	if want := map[string]int{conform.Passed: 0, conform.Failed: 1}[status]; ran != len(rules) || out.status != want {
-		t.Errorf("%d results for %d rules, and exit status %d\n%s", ran, len(rules), out.status, out.stderr)
+	if want := map[string]int{passed: 0, failed: 1}[status]; len(results) != len(rules) || out.status != want {
+		t.Errorf("%d results for %d rules, and exit status %d\n%s", len(results), len(rules), out.status, out.stderr)
 	}
 }
 
 func TestEveryRuleHasAFaultThatBreaksIt(t *testing.T) {
 	t.Parallel()
 	breaks := listFaults(t)
-	_, unbroken := allRules(t)
+	unbroken := allRules(t)
 	for _, rules := range breaks {
 		unbroken = slices.DeleteFunc(unbroken, func(id string) bool { return slices.Contains(rules, id) })
 	}
@@ -94,7 +95,7 @@ func TestEveryRuleHasAFaultThatBreaksIt(t *testing.T) {
 	}
 	together(t, 16, slices.Sorted(maps.Keys(breaks)), func(t *testing.T, fault string) {
 		// Some faults are silences, which take the whole timeout to show.
-		expect(t, conform.Failed, breaks[fault], fault, "5s")
+		expect(t, failed, breaks[fault], fault, "5s")
 	})
 }
 
@@ -110,11 +111,11 @@ func TestFaultsBreakNoOtherRule(t *testing.T) {
 		groups = append(groups, strings.Join(group, ","))
 	}
 	together(t, 4, groups, func(t *testing.T, faults string) {
-		_, others := allRules(t)
+		others := allRules(t)
 		for fault := range strings.SplitSeq(faults, ",") {
 			others = slices.DeleteFunc(others, func(id string) bool { return slices.Contains(breaks[fault], id) })
 		}
-		expect(t, conform.Passed, others, faults, patience.String())
+		expect(t, passed, others, faults, patience.String())
 	})
 }
 
@@ -129,7 +130,7 @@ func TestTheManualListsEveryRule(t *testing.T) {
 			listed = append(listed, row[1]+"/"+strings.Trim(name, "`"))
 		}
 	}
-	if _, ids := allRules(t); !slices.Equal(listed, ids) {
+	if ids := allRules(t); !slices.Equal(listed, ids) {
 		t.Errorf("the manual has\n%v\nand the command\n%v", listed, ids)
 	}
 }

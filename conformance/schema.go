@@ -2,8 +2,6 @@
 // plugins through. The folders below it implement that schema in each language.
 package conformance
 
-//go:generate go run ../cmd/pluginart generate
-
 import _ "embed"
 
 // Schema is the text of conformance.fbs.

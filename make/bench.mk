@@ -8,7 +8,7 @@ endif
 bench: ## Measure calls beside go-plugin, drpc and a bare socket, then the codec; needs Linux
 	cd bench && go run . $(BENCHFLAGS)
 	cd bench && go test -run '^$$' -bench . -benchmem ./codec
-	go test -run '^$$' -bench Request ./internal/bridge/apisix
+	go test -run '^$$' -bench Request ./cmd/pluginart/internal/bridge/apisix
 
 test-bench:
 	cd bench && go test ./...

@@ -1,8 +1,7 @@
-.PHONY: test-python lint-python generate-python
+.PHONY: test-python lint-python
 
 test: test-python
 lint: lint-python
-generate: generate-python
 
 test-python: $(PYTHON_TOOLS) ## Run the tests of the Python runtime
 	cd runtime/python && "$(BIN)/pytest" -q
@@ -12,6 +11,3 @@ lint-python: $(PYTHON_TOOLS)
 	"$(BIN)/ruff" format --check
 	"$(BIN)/mypy"
 	@set -e; for release in testdata/released/*/python; do "$(BIN)/mypy" $$release; done
-
-generate-python:
-	go test ./internal/gen/python -run '^TestGeneratedCodeIsCurrent$$' -update

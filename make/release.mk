@@ -5,10 +5,10 @@ VERSION ?= v0.1.0
 test: test-migrating
 
 dist: ## Build the archives of VERSION for PLATFORMS, with checksums, in dist/
-	go run ./internal/release/dist dist "$(VERSION)" $(PLATFORMS)
+	go run ./cmd/pluginart/internal/release/dist dist "$(VERSION)" $(PLATFORMS)
 
 baselines: ## Record what VERSION promises; docs/releasing.md says when
-	go test ./internal/release -count=1 -run '^TestRecord$$' -record "$(VERSION)"
+	go test ./cmd/pluginart/internal/release -count=1 -run '^TestRecord$$' -record "$(VERSION)"
 
 test-migrating: ## Run the go-plugin side of docs/migrating.md
 	cd bench/kv && go build -o bin/kv ./plugin && go run ./host 2>bin/log | grep -x 'colour is teal' || { cat bin/log; exit 1; }

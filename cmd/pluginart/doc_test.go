@@ -8,7 +8,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/pluginart/pluginart/internal/release/manual"
+	"github.com/pluginart/pluginart/cmd/pluginart/internal/release/manual"
 	"github.com/pluginart/pluginart/internal/testenv"
 )
 

@@ -5,7 +5,7 @@ package main
 import (
 	"os"
 
-	"github.com/pluginart/pluginart/internal/cli"
+	"github.com/pluginart/pluginart/cmd/pluginart/internal/cli"
 )
 
 func main() { os.Exit(cli.Run(os.Args[1:], os.Stdin, os.Stdout, os.Stderr)) }

@@ -73,7 +73,7 @@ func (r *goRuntime) addPackage(dir string, imports []string) ([]string, error) {
 	}
 	for _, entry := range entries {
 		name := path.Join(dir, entry.Name())
-		if entry.IsDir() {
+		if entry.IsDir() || isTest(name) {
 			continue
 		}
 		if r.files[name], err = pluginart.Runtimes.ReadFile(name); err != nil {

@@ -41,6 +41,22 @@ func TestTheGoRuntimeIsEmbeddedWhole(t *testing.T) {
 	}
 }
 
+func TestNoTestsOrCachesAreCopied(t *testing.T) {
+	for _, lang := range Languages {
+		files, err := lang.Runtime()
+		if err != nil || len(files) == 0 {
+			t.Fatalf("%s has %d files: %v", lang.RuntimeDir, len(files), err)
+		}
+		for name := range files {
+			for _, unwanted := range []string{"_test.", ".test.", "/test_", "/test/", "/tests/", "testdata", "node_modules", "/dist/", "__pycache__", "_cache/", ".egg-info"} {
+				if strings.Contains("/"+name, unwanted) {
+					t.Errorf("%s is copied to %s", name, lang.RuntimeDir)
+				}
+			}
+		}
+	}
+}
+
 func TestAPublishedVersionIsRequiredNotCopied(t *testing.T) {
 	dir := t.TempDir()
 	var p Plan

@@ -18,11 +18,15 @@ var lineComments = map[string]string{
 	".go": "//", ".s": "//", ".mod": "//", ".ts": "//", ".js": "//", ".py": "#", ".pyi": "#", ".toml": "#",
 }
 
+func isTest(name string) bool {
+	return strings.HasSuffix(name, "_test.go") || strings.HasSuffix(name, ".test.ts")
+}
+
 // embedded returns a folder of the embedded runtimes, by path within it.
 func embedded(dir string) (map[string][]byte, error) {
 	files := map[string][]byte{}
 	err := fs.WalkDir(pluginart.Runtimes, dir, func(name string, entry fs.DirEntry, err error) error {
-		if err == nil && !entry.IsDir() {
+		if err == nil && !entry.IsDir() && !isTest(name) {
 			files[strings.TrimPrefix(name, dir+"/")], err = pluginart.Runtimes.ReadFile(name)
 		}
 		return err

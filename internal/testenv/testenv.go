@@ -26,8 +26,9 @@ func Root() string {
 	return filepath.Dir(filepath.Dir(filepath.Dir(file)))
 }
 
-// Tool returns the path of a program, from .tools/bin or PATH.
+// Tool returns the path of a program, from .tools/bin or PATH. Under -short it skips the test.
 func Tool(t testing.TB, name string) string {
+	Slow(t)
 	t.Helper()
 	for _, candidate := range []string{filepath.Join(Root(), ".tools", "bin", name), name} {
 		if path, err := exec.LookPath(candidate); err == nil {
@@ -48,6 +49,7 @@ type CorpusRoot struct {
 
 // Corpus returns the folder of real schemas that PLUGINART_CORPUS names.
 func Corpus(t testing.TB) string {
+	Slow(t)
 	t.Helper()
 	dir := os.Getenv("PLUGINART_CORPUS")
 	if dir == "" {
@@ -76,4 +78,12 @@ func CorpusRoots(t testing.TB) []CorpusRoot {
 		roots = append(roots, root)
 	}
 	return roots
+}
+
+// Slow skips the test under -short.
+func Slow(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("skipped: too slow for -short")
+	}
 }

@@ -7,8 +7,8 @@ import (
 	"github.com/pluginart/pluginart/internal/hash"
 	"github.com/pluginart/pluginart/internal/idl"
 	"github.com/pluginart/pluginart/runtime/host"
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 // variant is a service of testapi as a side built from another schema knows it.

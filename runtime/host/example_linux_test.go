@@ -7,7 +7,7 @@ import (
 	"os"
 
 	"github.com/pluginart/pluginart/runtime/host"
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 // A host needs no manifest. Package testapi stands for your generated code.

@@ -16,8 +16,8 @@ import (
 
 	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/host"
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 // runHost is a host that prints its plugin's pid once it is at the moment WHEN.

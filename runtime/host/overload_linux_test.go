@@ -9,8 +9,8 @@ import (
 
 	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/codec"
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 func TestCallsPastEitherSidesLimitWaitOrTimeOutUnstarted(t *testing.T) {

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 // greetingUnder returns the greeting of the handler that serves a configuration.

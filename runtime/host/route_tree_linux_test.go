@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"github.com/pluginart/pluginart/runtime/host"
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 func TestConcurrentCallbacksEachSeeTheirOwnCall(t *testing.T) {

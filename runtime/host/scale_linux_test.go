@@ -13,8 +13,8 @@ import (
 
 	"github.com/pluginart/pluginart/runtime/codec"
 	"github.com/pluginart/pluginart/runtime/host"
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 // usage is what this process holds. Tests that read it do not run in parallel.

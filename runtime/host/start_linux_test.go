@@ -16,8 +16,8 @@ import (
 	"time"
 
 	"github.com/pluginart/pluginart/runtime/host"
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 // foreignProgram is the header of an ELF program for s390x.

@@ -23,9 +23,9 @@ import (
 
 	"github.com/pluginart/pluginart/internal/hash"
 	"github.com/pluginart/pluginart/internal/idl"
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/plugin"
 	"github.com/pluginart/pluginart/runtime/rpc"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 // The test binary is also the plugin and a host to kill. ROLE says which, and

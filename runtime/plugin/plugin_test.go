@@ -12,10 +12,10 @@ import (
 	"time"
 
 	"github.com/pluginart/pluginart/runtime/host"
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/plugin"
 	"github.com/pluginart/pluginart/runtime/plugintest"
 	"github.com/pluginart/pluginart/runtime/rpc"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 type msg = testapi.Msg

@@ -6,9 +6,9 @@ import (
 	"testing"
 
 	"github.com/pluginart/pluginart/runtime/host"
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/plugintest"
 	"github.com/pluginart/pluginart/runtime/rpc"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 // The function given to asTest is the body of your test, and package testapi

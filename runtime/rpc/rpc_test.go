@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 type greeter struct {

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 // behavesLikeAPlugin checks that the subject does through conn all that it does

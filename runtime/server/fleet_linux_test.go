@@ -15,9 +15,9 @@ import (
 	"testing"
 
 	"github.com/pluginart/pluginart/runtime/host"
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
 	"github.com/pluginart/pluginart/runtime/server"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 // loopback returns an address that nothing else on the machine is likely to

@@ -10,9 +10,9 @@ import (
 	"testing"
 
 	"github.com/pluginart/pluginart/runtime/host"
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
 	"github.com/pluginart/pluginart/runtime/server"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 func TestASignalRevivesReplacesAndRenamesPlugins(t *testing.T) {

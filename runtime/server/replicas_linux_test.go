@@ -14,9 +14,9 @@ import (
 
 	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/host"
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
 	"github.com/pluginart/pluginart/runtime/server"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 // port is below the range that the system hands out, and is used on addresses from loopback.

@@ -15,9 +15,9 @@ import (
 	"time"
 
 	"github.com/pluginart/pluginart/internal/testenv"
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
 	"github.com/pluginart/pluginart/runtime/server"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 // patience bounds every wait for something that should happen.

@@ -13,9 +13,9 @@ import (
 	"time"
 
 	"github.com/pluginart/pluginart/runtime/host"
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
 	"github.com/pluginart/pluginart/runtime/server"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 func TestRefusalsAreClearOnBothSides(t *testing.T) {

@@ -11,10 +11,10 @@ import (
 	"os"
 	"slices"
 
-	"github.com/pluginart/pluginart/conformance/pairs/go/every"
 	"github.com/pluginart/pluginart/runtime/codec"
 	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/plugin"
+	"github.com/pluginart/pluginart/testdata/contracts/go/every"
 )
 
 func main() {

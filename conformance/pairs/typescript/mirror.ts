@@ -1,7 +1,7 @@
 // The TypeScript side of the language pairs: a plugin or, given a manifest, a host. pairs_test.go says what each does.
 import { json } from "node:stream/consumers";
 import { Host, host, main } from "@pluginart/runtime";
-import * as every from "./every/index.js";
+import * as every from "../../../testdata/contracts/typescript/every/index.js";
 
 const mirror: every.MirrorHandler = {
   async echo(value, ctx) {

@@ -1,10 +1,8 @@
 package python
 
 import (
-	"bytes"
 	"flag"
 	"fmt"
-	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -17,26 +15,8 @@ import (
 )
 
 var (
-	update     = flag.Bool("update", false, "rewrite the committed generated code")
 	lintCorpus = flag.Bool("corpus.lint", false, "run mypy and ruff on the corpus's generated code too")
 )
-
-// The packages that the runtime's tests import are the generator's golden output.
-func TestGeneratedCodeIsCurrent(t *testing.T) {
-	for pkg, source := range map[string]string{
-		"testapi":    "runtime/internal/testapi/testapi.fbs",
-		"everything": "testdata/schemas/everything.fbs",
-	} {
-		path := filepath.Join(runtimeDir(), "tests", pkg, "__init__.py")
-		want := generate(t, filepath.Base(source), load(t, testenv.Root(), source))
-		if *update {
-			write(t, path, want)
-		}
-		if got, err := os.ReadFile(path); err != nil || !bytes.Equal(got, want) {
-			t.Errorf("%s is out of date; run this test with -update", path)
-		}
-	}
-}
 
 func TestAwkwardSchemasTypeCheckAndAgreeWithTheDynamicCodec(t *testing.T) {
 	t.Parallel()

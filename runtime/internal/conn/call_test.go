@@ -15,8 +15,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 func TestConcurrentCallsOfAnySizeGetTheirOwnReplies(t *testing.T) {

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/pluginart/pluginart/runtime/codec"
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/rpc"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 // greeters counts the handlers that a configurable service builds and closes.

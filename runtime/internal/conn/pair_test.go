@@ -13,9 +13,9 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/pluginart/pluginart/internal/wire"
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/internal/transport"
 	"github.com/pluginart/pluginart/runtime/rpc"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

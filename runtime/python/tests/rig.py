@@ -18,7 +18,8 @@ from testapi import Msg
 TESTS = Path(__file__).parent
 ROOT = TESTS.parents[2]
 PATIENCE = 60.0
-PYTHON_ENV = {"PYTHONPATH": os.pathsep.join([str(TESTS.parent / "src"), str(TESTS)])}
+CONTRACTS = ROOT / "testdata" / "contracts" / "python"
+PYTHON_ENV = {"PYTHONPATH": os.pathsep.join([str(TESTS.parent / "src"), str(TESTS), str(CONTRACTS)])}
 SUBJECT = [sys.executable, str(TESTS / "subject.py")]
 
 

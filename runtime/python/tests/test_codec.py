@@ -9,7 +9,7 @@ from typing import Any
 
 import pytest
 
-import everything as e
+import every as e
 from pluginart import CodecError, UnknownMember, decode, encode
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-import everything
+import every
 import pluginart
 import testapi as api
 from pluginart import Code
@@ -86,7 +86,7 @@ def test_an_async_host_serves_nested_calls_on_its_own_loop(cli: Path, tmp_path: 
             with fails(Code.NOT_FOUND, "absent"):
                 await api.TestAsyncClient(host.plugin("absent")).echo(Msg())
             with fails(Code.UNIMPLEMENTED, "every.Mirror"):
-                await pluginart.check_async(host.plugin("p"), everything.MIRROR_INFO)
+                await pluginart.check_async(host.plugin("p"), every.MIRROR_INFO)
 
     path = manifest(tmp_path, entry("p", [*SUBJECT, "single"]))
     host = pluginart.Host(path, services=[api.new_back_service(Countdown())], command=cli)

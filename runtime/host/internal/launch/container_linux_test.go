@@ -21,7 +21,7 @@ import (
 
 	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/host"
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 // patience bounds every wait for something that should happen.

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/pluginart/pluginart/runtime/host"
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/plugin"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 // TestMain lets the test binary stand in for a plugin, and for a host that gets killed.

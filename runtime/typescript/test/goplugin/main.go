@@ -9,9 +9,9 @@ import (
 	"os"
 	"sync/atomic"
 
-	"github.com/pluginart/pluginart/runtime/internal/testapi"
 	"github.com/pluginart/pluginart/runtime/plugin"
 	"github.com/pluginart/pluginart/runtime/rpc"
+	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
 
 type msg = testapi.Msg

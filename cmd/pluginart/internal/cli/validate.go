@@ -1,0 +1,43 @@
+package cli
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pluginart/pluginart/cmd/pluginart/internal/project"
+	"github.com/pluginart/pluginart/internal/gen"
+)
+
+func validateCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "validate [SCHEMA...]",
+		Short: "Check the manifest and its schemas",
+		Long:  "Check the manifest, its schemas and its plugins' config, or the schemas named.\nNothing is written or started.",
+		Example: `  pluginart validate
+  pluginart validate api.fbs -I third_party/fbs`,
+	}
+	contracts := contractFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		m, list, err := contracts(args)
+		if err == nil {
+			err = gen.Validate(list, cmd.ErrOrStderr())
+		}
+		if err == nil && m != nil {
+			err = project.CheckConfigs(m, cmd.ErrOrStderr())
+		}
+		if err != nil {
+			return err
+		}
+		if m != nil {
+			args = append(args, m.Path)
+		}
+		for _, name := range args {
+			if _, err := fmt.Fprintf(cmd.OutOrStdout(), "%s: ok\n", name); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	return cmd
+}
