@@ -16,7 +16,7 @@ lint-typescript: build-typescript
 	"$(BIN)/eslint" --max-warnings 0 .
 
 build-typescript: $(NODE_TOOLS)
-	go build -o $(TYPESCRIPT)/build/bin/ ./cmd/pluginart ./$(TYPESCRIPT)/test/goplugin
+	go build -o $(TYPESCRIPT)/build/bin/ ./cmd/pluginart ./conformance/peers/typescript/goplugin
 	@set -e; for schema in $(TYPESCRIPT_SCHEMAS); do \
 		$(TYPESCRIPT)/build/bin/pluginart generate $$schema --typescript $(TYPESCRIPT)/test/gen/$$(basename $$schema .fbs); \
 	done

@@ -14,7 +14,7 @@ def programs(tmp_path_factory: pytest.TempPathFactory) -> Path:
     if shutil.which("go") is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("go is missing")
     folder = tmp_path_factory.mktemp("bin")
-    packages = ["./cmd/pluginart", "./runtime/python/tests/goplugin"]
+    packages = ["./cmd/pluginart", "./conformance/peers/python/goplugin"]
     subprocess.run(["go", "build", "-buildvcs=false", "-o", folder, *packages], cwd=ROOT, check=True)
     return folder
 
