@@ -1,6 +1,7 @@
 package idl
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"strings"
@@ -228,7 +229,7 @@ func (b *binder) typeHint(namespace, name string) string {
 	if elsewhere != "" {
 		return fmt.Sprintf("; did you mean %q?", elsewhere)
 	}
-	return b.hint(name, maps.Keys(spellings))
+	return cmp.Or(formHint(name), b.hint(name, maps.Keys(spellings)))
 }
 
 // foreignTypes maps type names of other languages to those of FlatBuffers.

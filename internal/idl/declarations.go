@@ -97,7 +97,7 @@ func (p *parser) definition(keyword token) any {
 
 func (p *parser) field(d *objectDecl) {
 	f := &fieldDecl{header: p.header(p.tok.doc, "a field")}
-	if !p.accept(":") {
+	if !p.foreignMap(f.name) && !p.accept(":") {
 		p.unexpected(`":" (a field is written name:type;)`)
 	}
 	f.typ = p.typeExpr()

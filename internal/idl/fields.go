@@ -28,6 +28,9 @@ func (r *resolver) field(d *fieldDecl, inStruct bool) *schema.Field {
 	if r.flag(d.attrs, "nullable") {
 		r.nullable(d, f)
 	}
+	if a := d.attrs.find("as"); a != nil {
+		r.form(a, f, inStruct)
+	}
 	return f
 }
 

@@ -161,7 +161,7 @@ func (p *parser) typeExpr() *typeExpr {
 	start := p.tok.place
 	if !p.accept("[") {
 		t := p.typeName("a type")
-		if p.tok.is("[") || p.tok.is("<") {
+		if !p.foreignMap(t.name) && (p.tok.is("[") || p.tok.is("<")) {
 			p.failf(p.tok.place, "a vector is written [T], and an array [T:N]")
 		}
 		return t

@@ -15,6 +15,7 @@ type resolver struct {
 	attributes map[string]bool // declared so far
 	services   map[string]place
 	unions     []*enumDecl
+	forms      map[*schema.Field]place
 	incomplete bool
 }
 
@@ -32,6 +33,7 @@ func resolve(rep *report, sources []*Source, incomplete bool) *schema.Schema {
 		out:        &schema.Schema{},
 		attributes: map[string]bool{},
 		services:   map[string]place{},
+		forms:      map[*schema.Field]place{},
 		incomplete: incomplete,
 	}
 	for name := range strings.FieldsSeq(flatcAttributes) {
@@ -54,6 +56,9 @@ func resolve(rep *report, sources []*Source, incomplete bool) *schema.Schema {
 		for _, decl := range source.decls {
 			r.build(decl)
 		}
+	}
+	if len(r.errors) == 0 {
+		r.settleForms()
 	}
 	if len(r.out.Services) == 0 && len(r.errors) == 0 {
 		r.impliedServices()
@@ -108,7 +113,7 @@ func (r *resolver) decl(h *header, name string) schema.Decl {
 func (r *resolver) checkAttribute(a *attribute) {
 	if name := a.name.text; !r.attributes[name] && !r.incomplete {
 		remedy := r.hint(name, maps.Keys(r.attributes))
-		if remedy == "" {
+		if remedy == "" || name == "as" { // which is but two letters from "id"
 			remedy = `; declare it first with: attribute "` + name + `";`
 		}
 		r.errorf(a.name.place, "unknown attribute %q%s", name, remedy)

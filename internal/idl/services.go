@@ -65,6 +65,7 @@ func (r *resolver) method(d *methodDecl) *schema.Method {
 		Default:    r.flag(d.attrs, "default"),
 		Cached:     r.flag(d.attrs, "cached"),
 		Idempotent: r.flag(d.attrs, "idempotent"),
+		Deprecated: d.attrs.find("deprecated") != nil,
 	}
 	if a := d.attrs.find("streaming"); a != nil {
 		streams, ok := streamings[strings.ToLower(a.text())]

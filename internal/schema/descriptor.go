@@ -90,6 +90,7 @@ type (
 		NestedRoot string   `json:"nested_root,omitempty"`
 		Flexbuffer bool     `json:"flexbuffer,omitempty"`
 		Hash       string   `json:"hash,omitempty"`
+		As         Form     `json:"as,omitempty"`
 	}
 	serviceJSON struct {
 		declJSON
@@ -106,6 +107,7 @@ type (
 		Default       bool   `json:"default,omitempty"`
 		Cached        bool   `json:"cached,omitempty"`
 		Idempotent    bool   `json:"idempotent,omitempty"`
+		Deprecated    bool   `json:"deprecated,omitempty"`
 	}
 )
 
@@ -140,8 +142,8 @@ func (l *list[T]) UnmarshalJSON(data []byte) error {
 // and in declaration order. [ParseDescriptor] reads it back.
 func (s *Schema) Descriptor() []byte { return describer{}.write(s) }
 
-// Canonical returns the descriptor without doc comments and sorted by name:
-// the bytes that the contract hash covers.
+// Canonical returns the descriptor without doc comments, forms and the marks of
+// deprecated methods, and sorted by name: the bytes that the contract hash covers.
 func (s *Schema) Canonical() []byte { return describer{canonical: true}.write(s) }
 
 type describer struct{ canonical bool }
@@ -207,12 +209,15 @@ func sortAliases[T named](w describer, l list[T], number func(T) string) list[T]
 	return l
 }
 
-func (w describer) decl(d Decl) declJSON {
+// unhashed leaves out of the canonical form a value that peers cannot notice.
+func unhashed[T any](w describer, value T) (none T) {
 	if w.canonical {
-		return declJSON{Name: d.Name}
+		return none
 	}
-	return declJSON{d.Name, d.Doc}
+	return value
 }
+
+func (w describer) decl(d Decl) declJSON { return declJSON{d.Name, unhashed(w, d.Doc)} }
 
 func (w describer) enum(e *Enum) enumJSON {
 	values := mapList(e.Values, func(v *EnumValue) valueJSON {
@@ -239,7 +244,7 @@ func (w describer) table(t *Table) tableJSON {
 		return fieldJSON{
 			w.decl(f.Decl), f.ID, describeType(f.Type), describeDefault(f),
 			f.Optional, f.Required, f.Deprecated, f.Key, f.Nullable,
-			f.ForceAlign, tableName(f.NestedRoot), f.Flexbuffer, f.Hash,
+			f.ForceAlign, tableName(f.NestedRoot), f.Flexbuffer, f.Hash, unhashed(w, f.As),
 		}
 	})}
 }
@@ -248,7 +253,7 @@ func (w describer) service(s *Service) serviceJSON {
 	return serviceJSON{w.decl(s.Decl), s.Host, tableName(s.Config), unordered(w, mapList(s.Methods, func(m *Method) methodJSON {
 		return methodJSON{
 			w.decl(m.Decl), m.Request.Name, m.Response.Name,
-			m.ClientStreams, m.ServerStreams, m.Default, m.Cached, m.Idempotent,
+			m.ClientStreams, m.ServerStreams, m.Default, m.Cached, m.Idempotent, unhashed(w, m.Deprecated),
 		}
 	}))}
 }

@@ -64,6 +64,7 @@ func parseDescriptor(data []byte) (*Schema, error) {
 	if r.err != nil {
 		return nil, r.err
 	}
+	s.SettleForms(func(*Field, error) {})
 	return s, validate(s)
 }
 
@@ -157,7 +158,7 @@ func (r *reader) field(table string, in fieldJSON, names map[string]bool) *Field
 	f := &Field{
 		Decl: r.decl(in.declJSON, bareName, names), Type: r.typ(table, in.Type), ID: in.ID,
 		Optional: in.Optional, Required: in.Required, Deprecated: in.Deprecated, Key: in.Key, Nullable: in.Nullable,
-		ForceAlign: in.ForceAlign, NestedRoot: r.optionalTable(table, in.NestedRoot), Flexbuffer: in.Flexbuffer, Hash: in.Hash,
+		ForceAlign: in.ForceAlign, NestedRoot: r.optionalTable(table, in.NestedRoot), Flexbuffer: in.Flexbuffer, Hash: in.Hash, As: in.As,
 	}
 	if r.err != nil {
 		return nil
@@ -195,7 +196,7 @@ func (r *reader) service(in serviceJSON, names map[string]bool) *Service {
 	for _, m := range in.Methods {
 		s.Methods = append(s.Methods, &Method{
 			r.decl(m.declJSON, bareName, methods), r.table(s.Name, m.Request), r.table(s.Name, m.Response),
-			m.ClientStreams, m.ServerStreams, m.Default, m.Cached, m.Idempotent,
+			m.ClientStreams, m.ServerStreams, m.Default, m.Cached, m.Idempotent, m.Deprecated,
 		})
 	}
 	return s

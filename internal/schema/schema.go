@@ -84,6 +84,8 @@ type Field struct {
 	NestedRoot *Table // nested_flatbuffer, or nil
 	Flexbuffer bool
 	Hash       string // algorithm that turns a JSON string into this integer, or ""
+
+	As Form // of a table's field, or ""
 }
 
 // Value is a default. The field's type says which member counts.
@@ -139,6 +141,7 @@ type Method struct {
 	Request, Response            *Table
 	ClientStreams, ServerStreams bool
 	Default, Cached, Idempotent  bool
+	Deprecated                   bool // like Doc, no part of the hash
 }
 
 // Streaming returns the value of the method's streaming attribute.
