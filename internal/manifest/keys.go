@@ -25,7 +25,7 @@ var (
 
 var pluginKeys = map[string]pluginKey{
 	"name":          {own: true, read: func(p *Plugin, v value) { p.Name = v.name() }},
-	"type":          {own: true, read: func(*Plugin, value) {}}, // See readType.
+	"type":          {own: true, read: func(_ *Plugin, v value) { v.declare(shape{"enum": sortedKeys(sourceKeys)}) }}, // See readType.
 	"config":        {own: true, read: readConfig},
 	"contract_hash": {own: true, read: func(p *Plugin, v value) { p.ContractHash = "sha256:" + v.digest() }},
 	"compatibility": {read: func(p *Plugin, v value) { p.Compatibility = v.choice(Exact, Compatible) }},
@@ -67,12 +67,13 @@ var pluginKeys = map[string]pluginKey{
 	"config_lifetime":     {read: func(p *Plugin, v value) { p.ConfigLifetime = v.duration(false) }},
 }
 
+// Editors get these patterns too, so they keep to what JavaScript also reads.
 var (
 	namePattern   = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
-	digestPattern = regexp.MustCompile(`^(?i)(sha256:)?[0-9a-f]{64}$`)
-	envPattern    = regexp.MustCompile(`^[^=\s[:cntrl:]]+$`)
+	digestPattern = regexp.MustCompile(`^([Ss][Hh][Aa]256:)?[0-9A-Fa-f]{64}$`)
+	envPattern    = regexp.MustCompile(`^[^= \x00-\x1f\x7f]+$`)
 	// An operand goes on an engine's command line, where it must not read as a flag.
-	operandPattern = regexp.MustCompile(`^[A-Za-z0-9][[:graph:]]*$`)
+	operandPattern = regexp.MustCompile(`^[A-Za-z0-9][!-~]*$`)
 )
 
 func isName(s string) bool { return namePattern.MatchString(s) }
@@ -173,6 +174,7 @@ func readResources(p *Plugin, v value) {
 	v.fields(map[string]func(value){
 		"memory": func(v value) { p.Resources.Memory = v.size(6<<20, 1<<50) },
 		"cpus": func(v value) {
+			v.declare(shape{"type": "number", "minimum": 0.01, "maximum": 4096})
 			cpus, _ := v.data.(float64)
 			if n, ok := v.data.(int64); ok {
 				cpus = float64(n)

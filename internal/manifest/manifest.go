@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
+	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/suggest"
 	"github.com/pluginart/pluginart/internal/textfile"
 )
@@ -27,6 +29,7 @@ const (
 type Manifest struct {
 	Path       string // as it was given to Load
 	Dir        string // the absolute folder of Path
+	Runtime    Runtime
 	Contracts  []Contract
 	Plugins    []Plugin
 	CacheBytes int64 // 0 keeps no replies
@@ -40,6 +43,20 @@ type Pos struct {
 
 // String returns file:line.
 func (p Pos) String() string { return fmt.Sprintf("%s:%d", p.File, p.Line) }
+
+// Runtime says where Go code finds the runtime, if not in pluginart's own module.
+// At most one of Dir and Import is set.
+type Runtime struct {
+	Pos    Pos
+	Dir    string // a folder of the user's module, in which generate keeps it
+	Import string // the import path of that folder in someone else's SDK
+}
+
+// IsImportPath tells an import path from a folder as Go does, by a dot within its first element.
+func IsImportPath(s string) bool {
+	first, _, _ := strings.Cut(strings.ReplaceAll(s, `\`, "/"), "/")
+	return strings.Index(first, ".") > 0
+}
 
 // Contract is a schema and the folders to generate into. An empty one is not wanted.
 type Contract struct {
@@ -189,20 +206,14 @@ func (e *NotFoundError) Unwrap() error { return os.ErrNotExist }
 
 // Find returns the absolute path of the nearest manifest, in dir or above it.
 func Find(dir string) (string, error) {
-	start, err := filepath.Abs(dir)
+	start, err := fspath.Abs(dir)
 	if err != nil {
 		return "", err
 	}
-	for dir := start; ; dir = filepath.Dir(dir) {
-		path := filepath.Join(dir, FileName)
-		// A broken link counts: going past it would pick another project's manifest.
-		if _, err := os.Lstat(path); err == nil {
-			return path, nil
-		}
-		if dir == filepath.Dir(dir) {
-			return "", &NotFoundError{Dir: start}
-		}
+	if dir, ok := fspath.Upwards(start, FileName); ok {
+		return filepath.Join(dir, FileName), nil
 	}
+	return "", &NotFoundError{Dir: start}
 }
 
 // Load reads a manifest. Its error has a line for each mistake, in file order.
@@ -219,7 +230,8 @@ func Load(path string) (*Manifest, error) {
 
 // Parse is Load for a manifest whose text is at hand.
 func Parse(path, text string) (*Manifest, error) {
-	dir, err := filepath.Abs(filepath.Dir(path))
+	dir, _ := filepath.Split(path)
+	dir, err := fspath.Abs(dir)
 	if err != nil {
 		return nil, err
 	}

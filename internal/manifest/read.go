@@ -19,7 +19,8 @@ func (m *Manifest) read(root value) {
 	}
 	defaults := map[string]value{}
 	readers := map[string]func(value){
-		"version":   func(value) {},
+		"version":   func(v value) { v.declare(shape{"const": version}) },
+		"runtime":   m.readRuntime,
 		"contracts": m.readContracts,
 		"cache": func(v value) {
 			v.fields(map[string]func(value){"max_bytes": func(v value) { m.CacheBytes = v.size(0, 1<<40) }})
@@ -35,7 +36,18 @@ func (m *Manifest) read(root value) {
 	root.fields(readers)
 }
 
-var languagePattern = regexp.MustCompile(`^[a-z][a-z0-9]*$`)
+func (m *Manifest) readRuntime(v value) {
+	v.fields(map[string]func(value){"go": func(v value) {
+		m.Runtime.Pos = v.pos()
+		if where := v.word(); IsImportPath(where) {
+			m.Runtime.Import = where
+		} else {
+			m.Runtime.Dir = v.resolve(where)
+		}
+	}})
+}
+
+var languagePattern = regexp.MustCompile(`^[a-z][a-z0-9-]*$`)
 
 func (m *Manifest) readContracts(list value) {
 	type output struct{ language, dir string }

@@ -11,6 +11,8 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"github.com/pluginart/pluginart/internal/fspath"
 )
 
 // value is a TOML value with its key and line. Its methods report a value of
@@ -20,6 +22,7 @@ type value struct {
 	key   string // dotted, from the table that the user thinks of
 	data  any
 	place *place
+	probe *probe
 }
 
 func (v value) pos() Pos { return Pos{v.doc.file, v.place.line} }
@@ -58,6 +61,7 @@ func oneOf(words []string) string {
 }
 
 func (v value) table() map[string]value {
+	v.declare(shape{"type": "object"})
 	data, ok := v.data.(map[string]any)
 	if !ok {
 		v.want("a table")
@@ -69,7 +73,7 @@ func (v value) table() map[string]value {
 		if v.key != "" {
 			key = v.key + "." + key
 		}
-		table[name] = value{v.doc, key, item, v.place.keys[name]}
+		table[name] = value{v.doc, key, item, v.place.keys[name], v.probe.within()}
 	}
 	return table
 }
@@ -83,6 +87,9 @@ func displayKey(name string) string {
 
 // fields hands each key of a table to its reader, and reports those that have none.
 func (v value) fields(readers map[string]func(value)) {
+	if v.probe != nil {
+		v.probe.readers = readers
+	}
 	table := v.table()
 	for _, name := range sortedKeys(table) {
 		if read, ok := readers[name]; ok {
@@ -96,6 +103,7 @@ func (v value) fields(readers map[string]func(value)) {
 func sortedKeys[V any](m map[string]V) []string { return slices.Sorted(maps.Keys(m)) }
 
 func (v value) list(what string) []value {
+	v.declare(shape{"type": "array"})
 	data, ok := v.data.([]any)
 	if !ok {
 		v.want(what)
@@ -103,7 +111,7 @@ func (v value) list(what string) []value {
 	}
 	list := make([]value, len(data))
 	for i, item := range data {
-		list[i] = value{v.doc, v.key, item, v.place.items[i]}
+		list[i] = value{v.doc, v.key, item, v.place.items[i], v.probe.within()}
 	}
 	return list
 }
@@ -145,6 +153,7 @@ func (v value) oneOrMore(read func(value) string) []string {
 }
 
 func (v value) text() string {
+	v.declare(shape{"type": "string"})
 	s, ok := v.data.(string)
 	switch {
 	case !ok:
@@ -158,6 +167,7 @@ func (v value) text() string {
 
 // word reads a string that is not empty and has no control characters.
 func (v value) word() string {
+	v.declare(shape{"type": "string", "minLength": 1})
 	s := v.text()
 	switch {
 	case v.data == "":
@@ -170,6 +180,7 @@ func (v value) word() string {
 }
 
 func (v value) matching(pattern *regexp.Regexp, what string) string {
+	v.declare(shape{"type": "string", "pattern": pattern})
 	s, ok := v.data.(string)
 	if !ok || !pattern.MatchString(s) {
 		v.want(what)
@@ -179,6 +190,7 @@ func (v value) matching(pattern *regexp.Regexp, what string) string {
 }
 
 func (v value) choice(choices ...string) string {
+	v.declare(shape{"enum": choices})
 	s := v.word()
 	if s != "" && !slices.Contains(choices, s) {
 		v.fail("unknown value %.80q%s", s, hint(s, choices))
@@ -197,14 +209,11 @@ func (v value) resolve(path string) string {
 	if strings.HasPrefix(path, "~/") {
 		v.fail("~ is not expanded: write %.80q in full, or from the manifest's folder", path)
 	}
-	path = filepath.FromSlash(strings.ReplaceAll(path, `\`, "/"))
-	if filepath.IsAbs(path) {
-		return filepath.Clean(path)
-	}
-	return filepath.Join(v.doc.dir, path)
+	return fspath.Join(v.doc.dir, filepath.FromSlash(strings.ReplaceAll(path, `\`, "/")))
 }
 
 func (v value) boolean() bool {
+	v.declare(shape{"type": "boolean"})
 	b, ok := v.data.(bool)
 	if !ok {
 		v.want("true or false")
@@ -213,6 +222,7 @@ func (v value) boolean() bool {
 }
 
 func (v value) integer(low, high int64) int {
+	v.declare(shape{"type": "integer", "minimum": low, "maximum": high})
 	n, ok := v.data.(int64)
 	if !ok || n < low || n > high {
 		v.want(fmt.Sprintf("a whole number from %d to %d", low, high))
@@ -223,10 +233,15 @@ func (v value) integer(low, high int64) int {
 
 // duration reads one of at least a millisecond, or zero if that means off.
 func (v value) duration(zeroIsOff bool) time.Duration {
+	if zeroIsOff && v.data == int64(0) {
+		v.declare(shape{"const": 0})
+		return 0
+	}
+	v.declare(shape{"type": "string", "pattern": `^[ +]*(0 *|([0-9. ]+([nuµμm]?s|m|h) *)+)$`})
 	s, _ := v.data.(string)
 	d, err := time.ParseDuration(strings.ReplaceAll(s, " ", ""))
 	switch {
-	case zeroIsOff && (v.data == int64(0) || err == nil && d == 0):
+	case zeroIsOff && err == nil && d == 0:
 	case err != nil:
 		v.want(`a duration such as "500ms", "10s" or "1h30m"`)
 	case d < time.Millisecond || d > maxDuration:
@@ -253,8 +268,10 @@ func (v value) size(low, high int64) int64 {
 	bytes := math.NaN()
 	switch data := v.data.(type) {
 	case int64:
+		v.declare(shape{"type": "integer", "minimum": low, "maximum": high})
 		bytes = float64(data)
 	case string:
+		v.declare(shape{"type": "string", "pattern": `^[0-9]+(\.[0-9]+)? *([KkMmGg][Ii]?)?[Bb]?$`})
 		if m := sizePattern.FindStringSubmatch(strings.ToLower(data)); m != nil && sizeUnits[m[2]] != 0 {
 			n, _ := strconv.ParseFloat(m[1], 64) // Too large is infinite, which is out of range.
 			bytes = n * sizeUnits[m[2]]
