@@ -16,7 +16,7 @@ func TestCommittedCodeIsCurrent(t *testing.T) {
 		switch {
 		case err != nil:
 			return err
-		case slices.Contains([]string{".git", ".tools", ".venv", "node_modules", "released"}, entry.Name()):
+		case entry.IsDir() && slices.Contains([]string{".git", ".tools", ".venv", "node_modules", "released"}, entry.Name()):
 			return fs.SkipDir
 		case entry.Name() == "pluginart.generated":
 			checked++
