@@ -54,9 +54,7 @@ func (r *runner) dispatch(ctx context.Context, x *exchange, kind byte, payload [
 		if err := decode(payload, &call); err != nil {
 			return nil, err
 		}
-		x.route = string(call.Key)
-		token, err := r.prepare(ctx, &call)
-		return &a6.Prepared{Token: token}, err
+		return &a6.Prepared{Token: r.prepare(&call)}, nil
 	case frameRequest:
 		var call a6.Request
 		if err := decode(payload, &call); err != nil {

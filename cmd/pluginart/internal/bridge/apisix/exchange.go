@@ -1,12 +1,12 @@
 package apisix
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"strconv"
 	"sync"
-	"sync/atomic"
 
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/bridge/apisix/filter"
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/bridge/apisix/internal/a6"
@@ -18,8 +18,6 @@ import (
 type exchange struct {
 	route string // APISIX's key, for the log
 	id    uint32
-	// filtering is set once the bodies are. APISIX takes no question before that, during a PrepareConf.
-	filtering atomic.Bool
 
 	mu       sync.Mutex // APISIX takes one question at a time.
 	link     *link      // nil once the answer is due
@@ -33,8 +31,8 @@ type exchangeKey struct{}
 
 // body is fetched at most once, since reading a response's consumes it.
 type body struct {
-	expected bool // the headers promise one
-	length   int  // 0 if they do not say
+	chunked  bool
+	length   int // 0 if the headers do not say
 	fetched  bool
 	original []byte
 	err      error
@@ -43,7 +41,7 @@ type body struct {
 
 func bodyOf(h headers) body {
 	length, _ := strconv.Atoi(h.get("content-length")) // One that is absent counts as 0.
-	return body{expected: length > 0, length: length}
+	return body{chunked: h.get("transfer-encoding") != "", length: length}
 }
 
 func errNoExchange() error {
@@ -108,7 +106,7 @@ func (x *exchange) original(b *body) ([]byte, error) {
 	const framing = 64
 	if b.fetched = true; b.length > maxPayload-framing {
 		b.err = rpc.Errorf(rpc.ResourceExhausted, "the body has %d bytes: %w", b.length, errTooLarge)
-	} else if b.original, b.err = x.ask(topic); b.err == nil && b.original == nil && b.expected {
+	} else if b.original, b.err = x.ask(topic); b.err == nil && b.original == nil && (b.length > 0 || b.chunked && b == x.response) {
 		// APISIX reports a failed read as it does a missing body.
 		b.err = rpc.Errorf(rpc.Unavailable, "APISIX could not read the body")
 	}
@@ -126,28 +124,38 @@ func (x *exchange) current(b *body) (*filter.Body, error) {
 	return &filter.Body{Data: data}, err
 }
 
-// replace sets a body, unless data is nil. APISIX ignores an empty one, and would
-// send the original that the filter meant to remove.
-func (x *exchange) replace(b *body, data []byte) error {
+func (x *exchange) hasFetched(b *body) bool {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	return b.fetched
+}
+
+// replace sets a body, unless data is nil, and reports whether that may have changed it.
+// APISIX ignores an empty one, and would send the original that the filter meant to remove.
+func (x *exchange) replace(b *body, data []byte) (changed bool, _ error) {
 	if data == nil {
-		return nil
+		return false, nil
 	}
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	if len(data) == 0 {
 		if original, err := x.original(b); err != nil || len(original) > 0 {
-			return errors.New("APISIX cannot make a body empty; give it at least one byte")
+			return false, errors.New("APISIX cannot make a body empty; give it at least one byte")
 		}
 	}
+	before := b.replaced
+	if before == nil {
+		before = b.original
+	}
 	b.replaced = data
-	return nil
+	return !bytes.Equal(before, data), nil
 }
 
 // gateway serves the plugins' questions.
 type gateway struct{}
 
 func exchangeOf(ctx context.Context) (*exchange, error) {
-	if x, ok := ctx.Value(exchangeKey{}).(*exchange); ok && x.filtering.Load() {
+	if x, ok := ctx.Value(exchangeKey{}).(*exchange); ok {
 		return x, nil
 	}
 	return nil, errNoExchange()

@@ -7,7 +7,6 @@ import (
 	"net/netip"
 	"net/url"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/bridge/apisix/filter"
@@ -26,7 +25,9 @@ type request struct {
 	filter.HTTPRequest
 	x *exchange
 
-	newPath         bool
+	path string // as it came
+	args []*filter.Arg
+
 	changedHeaders  []string
 	changedArgs     []string
 	responseHeaders headers
@@ -77,14 +78,14 @@ func newRequest(x *exchange, call *a6.Request) (*request, error) {
 		r.Args = append(r.Args, &filter.Arg{Name: string(e.Name), Value: optional(e.Value)})
 	}
 	x.request = bodyOf(r.Headers)
-	x.filtering.Store(true)
+	r.path, r.args = r.Path, slices.Clone(r.Args)
 	if !strings.Contains(r.Path, "%") {
 		return r, nil
 	}
 	// APISIX sends a path that one of its own plugins has set still escaped, and escapes whatever we send.
 	uri, err := x.variable("upstream_uri")
 	if decoded, bad := url.PathUnescape(r.Path); text(uri) != "" && bad == nil {
-		r.Path = decoded
+		r.Path, r.path = decoded, decoded
 	}
 	return r, err
 }
@@ -99,7 +100,7 @@ func (r *request) rewrite(w *filter.Rewrite) error {
 		if w.Path[0] != '/' {
 			return fmt.Errorf("the path %.80q does not begin with a slash", w.Path)
 		}
-		r.Path, r.newPath = w.Path, true
+		r.Path = w.Path
 	}
 	names := w.RemoveArgs
 	for _, arg := range w.SetArgs {
@@ -112,7 +113,11 @@ func (r *request) rewrite(w *filter.Rewrite) error {
 	if i := slices.IndexFunc(names, func(name string) bool { return slices.Contains(reserved, name) }); i >= 0 {
 		return fmt.Errorf("APISIX does not take %s from response_headers; set it in %s", names[i], onResponse)
 	}
-	return errors.Join(err, r.rewriteHeaders(w), r.x.replace(&r.x.request, w.Body))
+	changed, bodyErr := r.x.replace(&r.x.request, w.Body)
+	if changed {
+		r.changedHeaders = append(r.changedHeaders, (*headers)(&r.Headers).describeBody(w.Body)...)
+	}
+	return errors.Join(err, r.rewriteHeaders(w), bodyErr)
 }
 
 func (r *request) rewriteHeaders(w *filter.Rewrite) error {
@@ -129,18 +134,11 @@ func (r *request) rewriteHeaders(w *filter.Rewrite) error {
 	}
 	// Later filters see what APISIX will make of it.
 	*h = slices.DeleteFunc(*h, func(header *filter.Header) bool { return header.Value == "" && slices.Contains(names, header.Name) })
-	if len(w.Body) > 0 && err == nil {
-		_, err = h.change(nil, headers{{Name: "content-length", Value: strconv.Itoa(len(w.Body))}})
-	}
 	return err
 }
 
 func (r *request) changes() a6.Action {
 	w := &a6.Rewrite{ResponseHeaders: r.responseHeaders.entries(), Body: r.x.request.replaced}
-	// Without a path, new arguments are lost if one of APISIX's own plugins has set one.
-	if r.newPath || r.changedArgs != nil {
-		w.Path = r.Path
-	}
 	for _, name := range distinct(r.changedHeaders) {
 		e := &a6.Entry{Name: &name}
 		// Each entry overwrites the last, so the values go as one.
@@ -150,21 +148,38 @@ func (r *request) changes() a6.Action {
 		w.Headers = append(w.Headers, e)
 	}
 	for _, name := range distinct(r.changedArgs) {
-		before := len(w.Args)
-		for _, arg := range r.Args {
-			if arg.Name == name {
-				w.Args = append(w.Args, &a6.Entry{Name: &name, Value: arg.Value})
-			}
+		values := valuesOf(r.Args, name)
+		if slices.EqualFunc(values, valuesOf(r.args, name), sameValue) {
+			continue
 		}
-		if len(w.Args) == before {
-			w.Args = append(w.Args, &a6.Entry{Name: &name})
+		if values == nil {
+			values = []*string{nil}
 		}
+		for _, value := range values {
+			w.Args = append(w.Args, &a6.Entry{Name: &name, Value: value})
+		}
+	}
+	// APISIX escapes a path anew, which loses a %2F. But without one, new arguments
+	// are lost if one of its own plugins has set a path.
+	if r.Path != r.path || w.Args != nil {
+		w.Path = r.Path
 	}
 	if w.Path == "" && len(w.Headers)+len(w.Args)+len(w.ResponseHeaders)+len(w.Body) == 0 {
 		return nil
 	}
 	return w
 }
+
+func valuesOf(args []*filter.Arg, name string) (values []*string) {
+	for _, arg := range args {
+		if arg.Name == name {
+			values = append(values, arg.Value)
+		}
+	}
+	return values
+}
+
+func sameValue(a, b *string) bool { return (a == nil) == (b == nil) && text(a) == text(b) }
 
 func distinct(names []string) []string {
 	slices.Sort(names)

@@ -72,6 +72,25 @@ func TestVerdicts(t *testing.T) {
 	c.expect(c.request(c.route(), req), "pass")
 }
 
+func TestWhatNoFilterChangedIsNotSent(t *testing.T) {
+	_, c := connect(t)
+	req := request{path: "/p/group/proj", args: []string{"flag", "x=1"}}
+	for _, scripts := range [][]string{
+		{rewrite(`"remove_args":["token"]`)},
+		{rewrite(`"path":"/p/group/proj","set_args":[{"name":"x","value":"1"}]`)},
+		{rewrite(`"path":"/q","set_args":[{"name":"y"}]`), rewrite(`"path":"/p/group/proj","remove_args":["y"]`)},
+	} {
+		c.expect(c.request(c.route(scripts...), req), "pass")
+	}
+	c.expect(c.request(c.route(rewrite(`"set_args":[{"name":"flag"}]`)), req), "rewrite path[/p/group/proj] args[flag=]")
+}
+
+func TestANewRequestBodyLosesTheOldOnesCoding(t *testing.T) {
+	_, c := connect(t)
+	req := request{headers: []string{"content-encoding=gzip", "content-md5=x"}}
+	c.expect(c.request(c.route(rewrite(`"body":[104,105]`)), req), "rewrite headers[content-encoding|content-md5] body[hi]")
+}
+
 func TestAFailedFilterRefusesTheRequest(t *testing.T) {
 	r, c := connect(t)
 	for reason, script := range map[string]string{
@@ -95,11 +114,8 @@ func TestAFailedFilterRefusesTheRequest(t *testing.T) {
 
 func TestAFilterThatHangsIsCutOff(t *testing.T) {
 	r, c := connect(t, "--timeout", "300ms")
-	var token uint32
-	r.await("a start within the timeout", func() bool {
-		token, _ = c.tryPrepare("key", `puppet={"act":"hang"}`)
-		return token != 0
-	})
+	r.await("a start within the timeout", func() bool { return c.request(c.route(`{}`), request{}) == "pass" })
+	token := c.route(`{"act":"hang"}`)
 	c.expect(c.request(token, request{}), refused)
 	c.expect(c.response(token, 200), withheld)
 }

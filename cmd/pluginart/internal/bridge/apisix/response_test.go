@@ -33,11 +33,46 @@ func TestEdits(t *testing.T) {
 		}
 		c.expect(c.response(c.route(scripts...), 200, upstream...), want, asked...)
 	}
-	// With no body, APISIX would send the request to the upstream again.
-	c.expect(c.response(c.route(`{}`), 204, "A=1"), "204 headers[a=1] body[\n]")
-	c.expect(c.response(c.route(`{}`), 304, "A=1"), "304 headers[a=1] body[\n]")
-	c.info = map[string]string{"request_method": "HEAD"}
-	c.expect(c.response(c.route(`{}`), 200, "A=1"), "200 headers[a=1] body[\n]", "request_method")
+}
+
+// With no body, APISIX would send the request to the upstream again.
+func TestAnEmptyResponseGetsAFillerThatTheClientDoesNotSee(t *testing.T) {
+	_, c := connect(t)
+	const chunked, method, body = "Transfer-Encoding=chunked", "request_method", "RespBody"
+	const hidden = " headers[a=1|content-length=0|connection=close] body[\n]"
+	pass := c.route(`{}`)
+	c.expect(c.response(pass, 204, "A=1"), "204 headers[a=1] body[\n]")
+	c.expect(c.response(pass, 304, "A=1"), "304 headers[a=1] body[\n]")
+	c.expect(c.response(c.route(edit(`"status":200`)), 204, "A=1"), "200"+hidden, method)
+
+	c.info = map[string]string{method: "HEAD"}
+	c.expect(c.response(pass, 200, "A=1", "Content-Length=7"), "200 headers[a=1|content-length=7] body[\n]", method)
+
+	c.info = map[string]string{method: "POST", body: ""}
+	c.expect(c.response(pass, 201, "A=1", chunked), "201"+hidden, method, body)
+	c.expect(c.response(c.route(edit(`"status":204`)), 201, "A=1", chunked), "204 headers[a=1] body[\n]", method, body)
+	c.expect(c.response(pass, 200, "Content-Type=text/event-stream", chunked), "200 headers[content-type=text/event-stream]", method)
+	c.info[body] = "text"
+	c.expect(c.response(pass, 201, "A=1", chunked), "201 headers[a=1]", method, body)
+
+	// A download is not held up unless a second one would undo an edit.
+	c.info = map[string]string{method: "GET", body: ""}
+	c.expect(c.response(pass, 200, "A=1", chunked), "200 headers[a=1]", method)
+	c.expect(c.response(c.route(edit(`"remove_headers":["b"]`)), 200, "A=1", "B=2", chunked), "200"+hidden, method, body)
+}
+
+func TestANewBodyLosesWhatWasSaidOfTheOld(t *testing.T) {
+	_, c := connect(t)
+	c.info = map[string]string{"RespBody": "same"}
+	for script, want := range map[string]string{
+		edit(`"body":[104,105]`): "200 headers[a=1] body[hi]",
+		edit(`"body":[31,139]`):  "200 headers[a=1|content-encoding=gzip] body[\x1f\x8b]",
+		edit(`"body":[104,105],"set_headers":[{"name":"content-encoding","value":"br"}]`): "200 headers[a=1|content-encoding=br] body[hi]",
+	} {
+		c.expect(c.response(c.route(script), 200, "A=1", "Content-Encoding=gzip", "ETag=1"), want)
+	}
+	c.expect(c.response(c.route(`{"act":"append to response","with":""}`), 200, "Content-Encoding=br", "ETag=1"),
+		"200 headers[content-encoding=br|etag=1] body[same]", "RespBody")
 }
 
 func TestTheResponseBodyIsReadOnce(t *testing.T) {

@@ -58,6 +58,12 @@ args = ["stranger"]
 env = { GORACE = "atexit_sleep_ms=0" }
 lazy = true
 [[plugins]]
+name = "stuck"
+path = "/bin/sh"
+args = ["-c", "exec sleep 3600"]
+startup_timeout = "1h"
+lazy = true
+[[plugins]]
 name = "unbuilt"
 path = "./bin/unbuilt"
 max_restarts = 0

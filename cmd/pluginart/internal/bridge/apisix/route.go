@@ -10,6 +10,8 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"golang.org/x/sync/singleflight"
+
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/bridge/adapt"
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/bridge/apisix/filter"
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/bridge/apisix/internal/a6"
@@ -31,6 +33,8 @@ type route struct {
 	key   string
 	list  []item
 	steps atomic.Pointer[[]*step] // nil until the list is prepared
+
+	building singleflight.Group
 }
 
 // item is a plugin's name and its settings, as the route has them.
@@ -57,27 +61,34 @@ func (s *step) method(name string) (*rpc.Method, error) {
 	return nil, fmt.Errorf("plugin %s has no method %s, so it does not belong in this list", s.name, name)
 }
 
-func (r *runner) prepare(ctx context.Context, call *a6.Prepare) (uint32, error) {
+// prepare only hands out a token. All of a gateway's routes are prepared under one lock,
+// which the others give up on after 5 s, so the work waits for the route's first call.
+func (r *runner) prepare(call *a6.Prepare) uint32 {
 	rt := &route{key: string(call.Key)}
 	for _, e := range call.List {
 		rt.list = append(rt.list, item{string(e.Name), string(e.Value)})
 	}
-	token, rt := r.tokens.hold(rt)
-	_, err := r.ready(ctx, rt)
-	if err != nil && strings.Contains(rt.key, "#ext-plugin-post-resp#") {
-		// After an error here, APISIX would send the upstream's body unfiltered.
-		// With a token, each call tries again, and withholds the body if it fails.
-		return token, nil
-	}
-	return token, err
+	return r.tokens.hold(rt)
 }
 
-// ready returns a route's steps, and prepares those that are missing or stale.
+// ready returns a route's steps. Calls that find some missing or stale share the work.
 func (r *runner) ready(ctx context.Context, rt *route) ([]*step, error) {
-	before := rt.steps.Load()
-	if before != nil && !slices.ContainsFunc(*before, (*step).stale) {
-		return *before, nil
+	if steps := rt.steps.Load(); steps != nil && !slices.ContainsFunc(*steps, (*step).stale) {
+		return *steps, nil
 	}
+	select {
+	case result := <-rt.building.DoChan("", func() (any, error) { return r.build(rt) }):
+		return result.Val.([]*step), result.Err
+	case <-ctx.Done():
+		return nil, fmt.Errorf("the route's plugins are not ready: %w", ctx.Err())
+	}
+}
+
+// build prepares the steps that are missing or stale. It belongs to no one call.
+func (r *runner) build(rt *route) ([]*step, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), r.Timeout)
+	defer cancel()
+	before := rt.steps.Load()
 	steps := make([]*step, len(rt.list))
 	for i, it := range rt.list {
 		var err error
@@ -87,8 +98,8 @@ func (r *runner) ready(ctx context.Context, rt *route) ([]*step, error) {
 			return nil, fmt.Errorf("conf[%d]: %w", i, err)
 		}
 	}
-	rt.steps.CompareAndSwap(before, &steps)
-	return *rt.steps.Load(), nil
+	rt.steps.Store(&steps)
+	return steps, nil
 }
 
 func (r *runner) newStep(ctx context.Context, it item) (*step, error) {

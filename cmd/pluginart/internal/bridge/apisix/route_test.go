@@ -16,7 +16,7 @@ import (
 func TestATokenOutlastsAPISIXsCaches(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ts := newTokens(time.Hour)
-		token, _ := ts.hold(&route{key: "a"})
+		token := ts.hold(&route{key: "a"})
 		for range 2 {
 			if time.Sleep(114 * time.Minute); ts.find(token) == nil {
 				t.Fatal("the token is gone within 1.9 times the expiry")

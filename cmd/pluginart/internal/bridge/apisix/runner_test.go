@@ -30,13 +30,21 @@ func TestABadListIsAnError(t *testing.T) {
 		`stranger=`:                  "no service of it has OnRequest or OnResponse",
 		`unbuilt=`:                   "conf[1]: plugin unbuilt",
 	} {
-		for range 2 { // APISIX asks again for each request.
-			_, failure := c.tryPrepare("route#9#ext-plugin-pre-req#1", "puppet={}", entry)
-			c.expect(failure, refused)
+		for range 2 { // A failure is not kept.
+			token, failure := c.tryPrepare("route#9#ext-plugin-pre-req#1", "puppet={}", entry)
+			c.expect(failure+c.request(token, request{}), refused)
 		}
 		r.awaitLog(reason)
 	}
 	r.awaitLog("route=route#9#ext-plugin-pre-req#1")
+}
+
+func TestAPluginThatHangsAtStartHoldsUpNoPreparing(t *testing.T) {
+	r, c := connect(t, "--timeout", "50s")
+	stuck, failure := c.tryPrepare("route#1#ext-plugin-pre-req#1", "stuck=")
+	c.expect(failure, "")
+	r.dial().sendRequest(stuck, request{})
+	c.expect(c.request(c.route(`{}`), request{}), "pass")
 }
 
 func TestEachEntryHasItsOwnConfiguration(t *testing.T) {

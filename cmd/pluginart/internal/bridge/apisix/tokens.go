@@ -56,13 +56,13 @@ func (ts *tokens) renew(h *held) bool {
 	return true
 }
 
-// hold returns the token for a route, and the route that it stands for. That is
-// the earlier one if APISIX only asks again, so that its filters keep their state.
-func (ts *tokens) hold(rt *route) (uint32, *route) {
+// hold returns the token for a route. That is the earlier one if APISIX only
+// asks again, so that the filters keep their state.
+func (ts *tokens) hold(rt *route) uint32 {
 	ts.mu.Lock()
 	defer ts.mu.Unlock()
 	if h := ts.byKey[rt.key]; h != nil && rt.key != "" && slices.Equal(h.list, rt.list) && ts.renew(h) {
-		return h.token, h.route
+		return h.token
 	}
 	ts.makeRoom()
 	for ts.last++; ts.last == 0 || ts.byToken[ts.last] != nil; {
@@ -70,7 +70,7 @@ func (ts *tokens) hold(rt *route) (uint32, *route) {
 	}
 	h := &held{rt, ts.last, time.Now()}
 	ts.byToken[h.token], ts.byKey[rt.key] = h, h
-	return h.token, rt
+	return h.token
 }
 
 // makeRoom drops what has expired and, at the limit, any eighth of the rest.
