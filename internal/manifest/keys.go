@@ -46,8 +46,10 @@ var pluginKeys = map[string]pluginKey{
 	"network": {types: dockerOnly, read: func(p *Plugin, v value) {
 		p.Network = v.matching(operandPattern, `a network, such as "none" or "bridge"`)
 	}},
-	"run_args":  {types: dockerOnly, read: func(p *Plugin, v value) { p.RunArgs = v.each(value.text) }},
-	"resources": {types: dockerOnly, read: readResources},
+	"run_args": {types: dockerOnly, read: func(p *Plugin, v value) { p.RunArgs = v.each(value.text) }},
+
+	"resources": {types: launched, read: readResources},
+	"sandbox":   {types: binaryOnly, read: readSandbox},
 
 	"address":          {own: true, types: remoteOnly, read: func(p *Plugin, v value) { p.Addresses = v.oneOrMore(value.address) }},
 	"dial_timeout":     {types: remoteOnly, read: func(p *Plugin, v value) { p.DialTimeout = v.duration(false) }},

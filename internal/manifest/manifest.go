@@ -101,6 +101,9 @@ type Plugin struct {
 	Transport string
 	SHA256    string // 64 lower-case hex digits, or empty
 
+	Sandbox   *Sandbox // nil for none
+	NoSandbox bool     // it, or [defaults], says sandbox = false
+
 	Image     string
 	Engine    []string // a program and its arguments; empty to look for one
 	RunArgs   []string
@@ -132,7 +135,7 @@ type Plugin struct {
 	ConfigLifetime    time.Duration
 }
 
-// Resources limits a container. Zero is no limit.
+// Resources limits a container, and Memory also a program. Zero is no limit.
 type Resources struct {
 	Memory int64 // bytes
 	CPUs   float64

@@ -165,7 +165,7 @@ var mistakes = []struct{ text, want string }{
 	{plugin + "path = 'x'\nenv.PLUGINART_TRANSPORT = 'stdio'", "the host sets this variable itself"},
 	{plugin + "path = 'x'\nsha256 = 'abc'", "m:5: sha256: expected a SHA-256 digest"},
 	{plugin + "path = 'x'\ncalls = ['q']", `m:5: calls: no plugin is named "q"`},
-	{plugin + "path = 'x'\nresources = { cpus = 1 }", "m:5: resources: this key is for docker plugins, and this is a binary plugin"},
+	{plugin + "path = 'x'\nresources = { cpus = 1 }", "m:5: resources.cpus: only a container's processors"},
 	{plugin + "path = '~/bin/x'", "m:4: path: ~ is not expanded"},
 	{plugin + `path = "C:\Users\x"`, "forward slashes"},
 	{plugin + `path = ".\bin\test"`, "forward slashes"},

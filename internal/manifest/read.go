@@ -155,6 +155,9 @@ func readPlugin(entry value, defaults map[string]value) Plugin {
 	if p.Type == TypeRemote {
 		checkRemote(&p, own)
 	}
+	if p.Type == TypeBinary {
+		checkProgramResources(&p, own)
+	}
 	return p
 }
 

@@ -31,6 +31,9 @@ func (b *Binary) String() string { return b.Path }
 
 // Launch checks the program and starts it.
 func (b *Binary) Launch(_ context.Context, log *output.Log) (*Link, error) {
+	if b.Env["PLUGINART_UNENFORCED"] != "" {
+		return nil, Permanent(errors.New("this host cannot enforce sandbox or resources.memory for a program"))
+	}
 	path, err := b.Locate()
 	if err != nil {
 		return nil, Permanent(err)
