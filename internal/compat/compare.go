@@ -17,7 +17,7 @@ const maxSteps = 1_000_000
 // wire breaks first. Names of types and fields are not on the wire, so these
 // are matched by where they are used; services and methods are matched by name.
 func Compare(before, after *schema.Schema) []Finding {
-	c := &comparison{oldTypes: typesOf(before), newTypes: typesOf(after), pairs: map[[2]schema.Type]*pair{}}
+	c := newComparison(before, after)
 	c.services(before, after)
 	c.root(before, after)
 	for _, name := range slices.Sorted(maps.Keys(c.oldTypes)) {
@@ -25,25 +25,53 @@ func Compare(before, after *schema.Schema) []Finding {
 			c.match(c.oldTypes[name], t)
 		}
 	}
-	for i := 0; i < len(c.queue) && c.steps <= maxSteps; i++ {
-		c.current = c.queue[i]
-		c.compareTypes(c.current.old, c.current.new)
-	}
-	c.current = nil
-	if c.steps > maxSteps {
-		c.report(tooDifferent, place{}, "the schemas are too large and too different to compare")
-	} else {
-		c.renames()
+	c.comparePairs()
+	c.moves()
+	if c.finish() {
 		c.unmatched()
 	}
 	return sorted(c.findings)
+}
+
+// compareService is [Compare] for a service that both schemas have, as far as
+// calls between the two can reach: a method that either lacks is only named.
+func compareService(before, after *schema.Schema, service string) []Finding {
+	c := newComparison(before, after)
+	c.service(before.Service(service), after.Service(service), methodMissing)
+	c.finish()
+	return sorted(c.findings)
+}
+
+func newComparison(before, after *schema.Schema) *comparison {
+	return &comparison{oldTypes: typesOf(before), newTypes: typesOf(after), pairs: map[[2]schema.Type]*pair{}, used: map[schema.Type]bool{}}
+}
+
+// comparePairs works off the queue, which grows as it goes.
+func (c *comparison) comparePairs() {
+	for ; c.compared < len(c.queue) && c.steps <= maxSteps; c.compared++ {
+		c.current = c.queue[c.compared]
+		c.compareTypes(c.current.old, c.current.new)
+	}
+	c.current = nil
+}
+
+// finish reports whether the comparison stayed within its limit.
+func (c *comparison) finish() bool {
+	if c.comparePairs(); c.steps > maxSteps {
+		c.report(tooDifferent, place{}, "the schemas are too large and too different to compare")
+		return false
+	}
+	c.renames()
+	return true
 }
 
 type comparison struct {
 	oldTypes, newTypes map[string]schema.Type
 	pairs              map[[2]schema.Type]*pair
 	queue              []*pair
+	compared           int // of the queue
 	current            *pair
+	used               map[schema.Type]bool // old types that stand in a place which both versions have
 	steps              int
 	findings           []Finding
 }
@@ -52,6 +80,7 @@ type comparison struct {
 type pair struct {
 	old, new schema.Type
 	broken   bool
+	moved    bool // paired by name alone, in another namespace
 	// ifBroken is what to say, at each place that uses the pair under two
 	// names, if it turns out to be more than a rename.
 	ifBroken []Finding
@@ -129,6 +158,7 @@ func (c *comparison) use(r *Rule, p place, what string, before, after schema.Typ
 	if a.Elem != nil && a.Kind == b.Kind && a.Len == b.Len {
 		a, b = *a.Elem, *b.Elem
 	}
+	c.used[a] = true
 	changed := func() string {
 		if before.String() == after.String() {
 			return fmt.Sprintf("%s %s changed from %s %s to %s %s", what, p.name, a.Kind, a, b.Kind, b)
@@ -167,28 +197,11 @@ func (c *comparison) compareTypes(before, after schema.Type) {
 
 func (c *comparison) renames() {
 	for _, p := range c.queue {
-		switch {
-		case p.broken:
+		if p.broken {
 			c.findings = append(c.findings, p.ifBroken...)
-		case len(p.ifBroken) > 0:
+		}
+		if p.moved || !p.broken && len(p.ifBroken) > 0 {
 			c.report(typeRenamed, at(declOf(p.new)), "%s %s is now called %s", p.old.Kind, p.old, p.new)
-		}
-	}
-}
-
-func (c *comparison) unmatched() {
-	matched := map[[2]schema.Type]bool{}
-	for _, p := range c.queue {
-		matched[[2]schema.Type{0: p.old}], matched[[2]schema.Type{1: p.new}] = true, true
-	}
-	for _, t := range c.oldTypes {
-		if !matched[[2]schema.Type{0: t}] {
-			c.report(typeRemoved, at(declOf(t)), "%s %s was removed", t.Kind, t)
-		}
-	}
-	for _, t := range c.newTypes {
-		if !matched[[2]schema.Type{1: t}] {
-			c.report(typeAdded, at(declOf(t)), "%s %s was added", t.Kind, t)
 		}
 	}
 }

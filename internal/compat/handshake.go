@@ -15,7 +15,7 @@ type Mode int
 const (
 	// Exact wants equal hashes.
 	Exact Mode = iota
-	// Compatible also accepts contracts where one follows from the other with no wire break.
+	// Compatible also accepts sides where one follows from the other with no wire break.
 	Compatible
 )
 
@@ -48,14 +48,15 @@ type MismatchError struct {
 func (e *MismatchError) Error() string { return e.text }
 
 // Check returns nil if mode lets caller call callee, otherwise a
-// [*MismatchError]. It judges the whole contracts, as [Compare] does; service,
-// which may be empty, is named in the message.
+// [*MismatchError]. [Exact] goes by the hash of the whole contracts. [Compatible]
+// judges only the service and the types that it reaches, and leaves a method that
+// one side lacks to [MissingMethod]. With no service, it judges all as [Compare] does.
 func Check(caller, callee Side, service string, mode Mode) error {
 	caller, callee = caller.resolved("the caller"), callee.resolved("the callee")
 	if caller.Hash == callee.Hash {
 		return nil
 	}
-	older, newer, findings := order(caller, callee)
+	older, newer, findings := order(caller, callee, service)
 	compatible := Count(findings, Wire) == 0
 	if compatible && mode == Compatible {
 		return nil
@@ -85,18 +86,35 @@ func listFindings(b *strings.Builder, findings []Finding) {
 	case len(findings) > most:
 		fmt.Fprintf(b, "  and %d more\n", len(findings)-most)
 	case len(findings) == 0:
-		b.WriteString("  nothing that affects messages\n")
+		b.WriteString("  nothing that affects these calls\n")
 	}
 }
 
 // order guesses which side is older. Contracts carry no version, so it is the
 // one from which the other is reached with fewer breaks.
-func order(a, b Side) (older, newer Side, findings []Finding) {
-	forward, backward := Compare(a.Schema, b.Schema), Compare(b.Schema, a.Schema)
-	if cmp.Or(Count(backward, Wire)-Count(forward, Wire), Count(backward, Source)-Count(forward, Source)) < 0 {
+func order(a, b Side, service string) (older, newer Side, findings []Finding) {
+	forward, backward := changesFor(service, a, b), changesFor(service, b, a)
+	if cmp.Or(Count(backward, Wire)-Count(forward, Wire), missing(backward)-missing(forward), Count(backward, Source)-Count(forward, Source)) < 0 {
 		return b, a, backward
 	}
 	return a, b, forward
+}
+
+// changesFor leaves out what cannot affect the service, if both sides have it.
+func changesFor(service string, from, to Side) []Finding {
+	if has(from.Schema, service, "") && has(to.Schema, service, "") {
+		return compareService(from.Schema, to.Schema, service)
+	}
+	return Compare(from.Schema, to.Schema)
+}
+
+func missing(findings []Finding) (n int) {
+	for _, f := range findings {
+		if f.Rule == methodMissing {
+			n++
+		}
+	}
+	return n
 }
 
 // MissingMethod returns nil if the callee's contract has the method, or with an
@@ -110,11 +128,14 @@ func MissingMethod(caller, callee Side, service, method string) error {
 		what = "method " + service + "." + method
 	}
 	caller, callee = caller.resolved("the caller"), callee.resolved("the callee")
-	if !has(caller.Schema, service, method) || Count(Compare(callee.Schema, caller.Schema), Wire) > 0 {
+	if !has(caller.Schema, service, method) || !follows(changesFor(service, callee, caller)) {
 		return fmt.Errorf("the contract of %s has no %s", callee.Name, what)
 	}
 	return fmt.Errorf("%s has no %s: its contract (%s) is older than that of %s (%s)", callee.Name, what, callee.Hash, caller.Name, caller.Hash)
 }
+
+// follows reports whether the changes are those of a later version.
+func follows(changes []Finding) bool { return Count(changes, Wire)+missing(changes) == 0 }
 
 func has(s *schema.Schema, service, method string) bool {
 	found := s.Service(service)

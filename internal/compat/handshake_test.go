@@ -48,6 +48,29 @@ func TestSidesThatEachAddedSomethingAreRefused(t *testing.T) {
 	}
 }
 
+func TestOnlyTheServiceInUseIsJudged(t *testing.T) {
+	for text, accepted := range map[string]bool{
+		"table M { «→n:int;» } rpc_service S { A(M):M; } «table X {} rpc_service Mine { A(X):X; }→»":          true,
+		"table M { «→n:int;» } rpc_service S { A(M):M; } rpc_service H (host) { A(M):M; «B(M):M;→» }":         true,
+		"table M { «→n:int;» } rpc_service S { A(M):M; «B→C»(M):M; }":                                         true,
+		"table M {} table X { n:«int→string»; } root_type «X→M»; rpc_service S { A(M):M; «B(X):X;→» }":        true,
+		"table X { n:«int→string»; } union U { X } table M { u:U; } rpc_service S { A(M):M; }":                false,
+		`table X { n:«int→string»; } table M {} rpc_service S (config: "X") { A(M):M; }`:                      false,
+		`table X { n:«int→long»; } table M { x:[ubyte] (nested_flatbuffer: "X"); } rpc_service S { A(M):M; }`: false,
+		`table M {} rpc_service S { A(M):M«→ (streaming: "server")»; }`:                                       false,
+	} {
+		a, b := sides(t, text)
+		for _, ends := range [][2]Side{{a, b}, {b, a}} {
+			if err := Check(ends[0], ends[1], "S", Compatible); (err == nil) != accepted {
+				t.Errorf("%s, called by %s: got %v", text, ends[0].Name, err)
+			}
+			if mismatch, refused := errors.AsType[*MismatchError](Check(ends[0], ends[1], "S", Exact)); !refused || mismatch.Compatible != accepted {
+				t.Errorf("%s, called by %s, exact: got %v", text, ends[0].Name, mismatch)
+			}
+		}
+	}
+}
+
 func TestAMismatchSaysWhatDiffersAndWhatToDo(t *testing.T) {
 	for _, c := range []struct {
 		text string
@@ -57,8 +80,8 @@ func TestAMismatchSaysWhatDiffersAndWhatToDo(t *testing.T) {
 			"going from the plugin to the host:\n  safe: field M.n was added [field-added]\n  safe: method S.B was added [method-added]\n",
 			`compatibility = "compatible" would accept this`,
 		}},
-		{"table M { n:«int→long»; }", []string{"  wire: the type of field M.n changed", "does not accept wire breaks"}},
-		{"enum E:byte { A«→" + numbered(", V%d", 25) + "» }", []string{"  and 5 more\n"}},
+		{"table M { n:«int→long»; } rpc_service S { A(M):M; }", []string{"  wire: the type of field M.n changed", "does not accept wire breaks"}},
+		{"enum E:byte { A«→" + numbered(", V%d", 25) + "» } table M { e:E; } rpc_service S { A(M):M; }", []string{"  and 5 more\n"}},
 	} {
 		older, newer := sides(t, c.text)
 		for _, err := range []error{Check(older, newer, "S", Exact), Check(newer, older, "S", Exact)} {

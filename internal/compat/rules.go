@@ -37,6 +37,7 @@ func rule(id string, level Level, summary string) *Rule {
 var (
 	fieldRemoved      = rule("field-removed", Wire, "A field is gone. Mark it `deprecated` instead")
 	fieldMoved        = rule("field-moved", Wire, "A field has another id")
+	fieldReused       = rule("field-reused", Wire, "A deprecated field's id went to another field, which would read what older programs wrote there")
 	fieldRetyped      = rule("field-type-changed", Wire, "A field has another type, even one of the same size")
 	defaultChanged    = rule("field-default-changed", Wire, "A default differs, so an absent field reads differently")
 	requiredAdded     = rule("field-required-added", Wire, "A field became `required`, or a new field is")
@@ -44,6 +45,7 @@ var (
 	presenceChanged   = rule("field-presence-changed", Wire, "`= null` or `nullable` was added or dropped")
 	keyChanged        = rule("field-key-changed", Wire, "`key` was added or dropped, so vectors are sorted differently")
 	encodingChanged   = rule("field-encoding-changed", Wire, "`nested_flatbuffer`, `flexbuffer`, `hash` or `force_align` differs")
+	kindChanged       = rule("type-kind-changed", Wire, "A table, struct, enum or union became another of these")
 	structChanged     = rule("struct-changed", Wire, "A struct's size, alignment or fields differ")
 	baseChanged       = rule("base-type-changed", Wire, "An enum, or a union's tag, has another integer type")
 	valueRemoved      = rule("enum-value-removed", Wire, "An enum value is gone")
@@ -80,6 +82,9 @@ var (
 	methodAdded    = rule("method-added", Safe, "A new method, in any position")
 	attributeAdded = rule("attribute-added", Safe, "`idempotent`, `cached`, `default`, `config` or `root_type` is new")
 )
+
+// methodMissing takes the place of methodRemoved between running peers, where it fails one call only.
+var methodMissing = &Rule{ID: "method-missing", Level: Safe}
 
 // Finding is one difference between two schemas.
 type Finding struct {

@@ -31,12 +31,13 @@ func (c *comparison) services(before, after *schema.Schema) {
 		case a == nil:
 			c.report(serviceAdded, at(&b.Decl), "service %s was added", b.Name)
 		default:
-			c.service(a, b)
+			c.service(a, b, methodRemoved)
 		}
 	})
 }
 
-func (c *comparison) service(before, after *schema.Service) {
+// service reports a method that only before has under the rule gone.
+func (c *comparison) service(before, after *schema.Service, gone *Rule) {
 	p := at(&after.Decl)
 	c.flag(sideChanged, sideChanged, p, "service", "served by the host", before.Host, after.Host)
 	switch a, b := before.Config, after.Config; {
@@ -51,8 +52,10 @@ func (c *comparison) service(before, after *schema.Service) {
 	}
 	byName(before.Methods, after.Methods, func(m *schema.Method) string { return m.Name }, func(a, b *schema.Method) {
 		switch {
+		case b == nil && gone == methodMissing:
+			c.report(gone, goneFrom(&after.Decl, &a.Decl), "method %s.%s is missing, so calls to it fail", p.name, a.Name)
 		case b == nil:
-			c.report(methodRemoved, goneFrom(&after.Decl, &a.Decl), "method %s.%s was removed", p.name, a.Name)
+			c.report(gone, goneFrom(&after.Decl, &a.Decl), "method %s.%s was removed", p.name, a.Name)
 		case a == nil:
 			c.report(methodAdded, within(&after.Decl, &b.Decl), "method %s.%s was added", p.name, b.Name)
 		default:

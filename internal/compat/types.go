@@ -69,7 +69,12 @@ func (c *comparison) table(before, after *schema.Table) {
 	c.slots(slotRules{"field", "id", fieldRemoved, fieldMoved, fieldRenamed},
 		&after.Decl, schema.KindInt64, slotsOf(before.Fields, byID), slotsOf(after.Fields, byID),
 		func(i, j int) {
-			c.field(within(&after.Decl, &after.Fields[j].Decl), before.Fields[i], after.Fields[j])
+			a, b := before.Fields[i], after.Fields[j]
+			if p := within(&after.Decl, &b.Decl); a.Deprecated && !b.Deprecated && a.Name != b.Name {
+				c.report(fieldReused, p, "field %s has the id of the deprecated field %s", p.name, a.Name)
+			} else {
+				c.field(p, a, b)
+			}
 		},
 		func(j int) {
 			if p := within(&after.Decl, &after.Fields[j].Decl); required(after.Fields[j]) {

@@ -10,6 +10,7 @@ import (
 	"github.com/pluginart/pluginart/internal/compat"
 	"github.com/pluginart/pluginart/internal/compat/history"
 	"github.com/pluginart/pluginart/internal/gen"
+	"github.com/pluginart/pluginart/internal/hash"
 	"github.com/pluginart/pluginart/internal/manifest"
 	"github.com/pluginart/pluginart/internal/schema"
 )
@@ -41,15 +42,21 @@ exit code 1. A source break, such as a rename, only means that code needs editin
 		if err != nil {
 			return err
 		}
-		findings, err := compareVersions(cmd, *against, versions)
+		findings, rehashed, err := compareVersions(cmd, *against, versions)
 		if err != nil {
 			return err
 		}
 		report := newCompatReport(findings, *against, *all)
-		if err := output(report.text(), report); err != nil || report.Compatible {
+		if err := output(report.text(), report); err != nil {
 			return err
 		}
-		return errReported
+		if !report.Compatible {
+			return errReported
+		}
+		if rehashed {
+			cmd.PrintErrln(`note: the hash changed, so hosts on compatibility = "exact", the default, will still refuse the other version; "compatible" accepts it`)
+		}
+		return nil
 	}
 	return cmd
 }
@@ -69,23 +76,24 @@ func compatVersions(cmd *cobra.Command, ref string, m *manifest.Manifest, list [
 	return versions, err
 }
 
-func compareVersions(cmd *cobra.Command, ref string, versions []history.Version) (findings []compat.Finding, _ error) {
+func compareVersions(cmd *cobra.Command, ref string, versions []history.Version) (findings []compat.Finding, rehashed bool, _ error) {
 	for _, v := range versions {
 		now := &schema.Schema{}
 		if v.Now != nil {
 			res, err := gen.Load(*v.Now)
 			if err != nil {
-				return nil, err
+				return nil, false, err
 			}
 			now = res.Schema
 		}
 		if v.Then != nil {
 			findings = append(findings, compat.Compare(v.Then, now)...)
+			rehashed = rehashed || hash.Of(v.Then) != hash.Of(now)
 		} else if v.Now != nil {
 			cmd.PrintErrf("%s is not in %s, so there is nothing to compare it with\n", gen.Display(v.Now.Schema), ref)
 		}
 	}
-	return findings, nil
+	return findings, rehashed, nil
 }
 
 // compatReport is the output of --format json, which docs/evolution.md describes.
