@@ -36,9 +36,11 @@ func (c *Compiler) compile(ctx context.Context, loaded *idl.Result, flags ...str
 	if err != nil {
 		return nil, fmt.Errorf("cannot copy the schema for flatc: %w", err)
 	}
-	said, err := c.run(ctx, dir, append(flags, "-o", "out", root)...)
+	// With -o, the generators for Lua and Nim write elsewhere or nowhere, and report success.
+	out := filepath.Join(dir, "out")
+	said, err := c.run(ctx, out, append(flags, "../"+root)...)
 	if err == nil {
-		return collect(filepath.Join(dir, "out"))
+		return collect(out)
 	}
 	if exit, ok := errors.AsType[*exec.ExitError](err); ok && exit.ExitCode() == 1 {
 		if reason := locatedError(said, loaded.Sources); reason != "" {

@@ -34,6 +34,9 @@ func (c *Compiler) Emit(ctx context.Context, loaded *idl.Result, language string
 		flags = append(flags, "--gen-all") // or the output would import files that nobody writes
 	}
 	files, err := c.compile(ctx, loaded, flags...)
+	if s := loaded.Schema; err == nil && len(files) == 0 && len(s.Tables)+len(s.Structs)+len(s.Enums)+len(s.Unions) > 0 {
+		err = fmt.Errorf("%s wrote no file; try another version of it", c.Path)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("flatc cannot generate %s for %s: %w", language, rootPath(loaded), err)
 	}

@@ -10,10 +10,11 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"time"
+
+	"github.com/pluginart/pluginart/internal/fspath"
 )
 
 const (
@@ -54,7 +55,7 @@ func Find(path string) (*Compiler, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s names %s, which cannot be run: %w", origin, path, errors.Unwrap(err))
 	}
-	if found, err = filepath.Abs(found); err != nil {
+	if found, err = fspath.Abs(found); err != nil {
 		return nil, err
 	}
 	return &Compiler{Path: found}, nil

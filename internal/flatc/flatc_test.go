@@ -85,6 +85,27 @@ func TestEmitGivesWhatFlatcWrites(t *testing.T) {
 	}
 }
 
+func TestEmitWritesEveryLanguageOrFails(t *testing.T) {
+	c, loaded := installed(t), load(t, "shop.fbs", "namespace a.b; table Item { n:int; } root_type Item;")
+	version, err := c.Version(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, language := range Languages() {
+		files, err := c.Emit(t.Context(), loaded, language)
+		if lacks := strings.HasPrefix(version, "2.") && (language == "nim" || language == "kotlin-kmp"); lacks != (err != nil) || !lacks && len(files) == 0 {
+			t.Errorf("flatc %s wrote %d files of %s: %v", version, len(files), language, err)
+		}
+		for name, data := range files {
+			if strings.Contains(string(data), "pluginart-flatc-") {
+				t.Errorf("%s names a temporary folder, so it differs from run to run", name)
+			}
+		}
+	}
+	_, err = fake(t, "25.12.19", "exit 0").Emit(t.Context(), loaded, "lua")
+	wantError(t, err, false, "wrote no file")
+}
+
 func TestEmitPassesOnlyLanguagesToFlatc(t *testing.T) {
 	loaded := load(t, "a.fbs", "table T {}")
 	for language, want := range map[string]string{"pyhton": `did you mean "python"?`, "version": strings.Join(Languages(), ", ")} {

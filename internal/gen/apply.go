@@ -91,9 +91,9 @@ func (tx *transaction) makeDir(dir string) error {
 }
 
 func removeEmptyParents(path string) {
-	wd, _ := os.Getwd()
-	for dir := filepath.Dir(path); dir != wd; dir = filepath.Dir(dir) {
-		if info, err := os.Lstat(dir); err != nil || !info.IsDir() || os.Remove(dir) != nil {
+	wd, _ := os.Stat(".")
+	for dir := filepath.Dir(path); ; dir = filepath.Dir(dir) {
+		if info, err := os.Lstat(dir); err != nil || !info.IsDir() || os.SameFile(info, wd) || os.Remove(dir) != nil {
 			return
 		}
 	}

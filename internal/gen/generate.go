@@ -168,6 +168,9 @@ func (p *Plan) addStock(ctx context.Context, compiler *flatc.Compiler, res *idl.
 		if err != nil {
 			return err
 		}
+		if _, importPath, err := p.goPackageAt(folders[lang]); lang == Go.Name && err == nil {
+			qualifyStockGo(files, importPath)
+		}
 		p.addAll(folders[lang], files)
 	}
 	return nil

@@ -19,6 +19,7 @@ import (
 	"golang.org/x/mod/sumdb/dirhash"
 
 	"github.com/pluginart/pluginart"
+	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/manifest"
 	"github.com/pluginart/pluginart/internal/version"
 )
@@ -50,7 +51,7 @@ func hasGoRuntime(mod *modfile.File) bool {
 func (p *Plan) tendGoModules(contracts []manifest.Contract, opts Options) error {
 	seen := map[string]bool{}
 	for _, c := range contracts {
-		root, ok := FolderWith("go.mod", c.Go)
+		root, ok := fspath.Upwards(c.Go, "go.mod")
 		if c.Go == "" || !ok || seen[root] {
 			continue
 		}
@@ -78,16 +79,27 @@ func (p *Plan) tendGoModules(contracts []manifest.Contract, opts Options) error 
 	return nil
 }
 
-// FolderWith returns the nearest folder that holds file, from dir upwards.
-func FolderWith(file, dir string) (string, bool) {
-	for ; ; dir = filepath.Dir(dir) {
-		if _, err := os.Stat(filepath.Join(dir, file)); err == nil {
-			return dir, true
-		}
-		if dir == filepath.Dir(dir) {
-			return "", false
+// goPackageAt returns the folder of the module that holds dir, and dir's import path.
+func (p *Plan) goPackageAt(dir string) (root, importPath string, err error) {
+	root, ok := fspath.Upwards(dir, "go.mod")
+	for name := range p.files { // The module may be new.
+		if filepath.Base(name) == "go.mod" && p.files[name].role == created {
+			root, ok = filepath.Dir(name), true
 		}
 	}
+	if !ok {
+		return "", "", fmt.Errorf("%s is in no Go module; run `go mod init` first", Display(dir))
+	}
+	data, err := p.Read(filepath.Join(root, "go.mod"))
+	if err != nil {
+		return "", "", err
+	}
+	rel, err := filepath.Rel(root, dir)
+	if err != nil || !filepath.IsLocal(rel) {
+		rel, _ = filepath.Rel(fspath.Real(root), fspath.Real(dir)) // It was found through a link.
+	}
+	importPath = path.Join(modfile.ModulePath(data), filepath.ToSlash(rel))
+	return root, importPath, module.CheckImportPath(importPath)
 }
 
 func (p *Plan) goMod(project string) (*modfile.File, error) {

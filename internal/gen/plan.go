@@ -12,6 +12,8 @@ import (
 	"strings"
 
 	"github.com/rogpeppe/go-internal/diff"
+
+	"github.com/pluginart/pluginart/internal/fspath"
 )
 
 // marker is in a comment on the first line of every generated file that can hold one.
@@ -216,8 +218,8 @@ func withLF(data []byte) []byte {
 
 // Display returns path as messages show it: relative, if it lies below the working folder.
 func Display(path string) string {
-	if wd, err := os.Getwd(); err == nil {
-		if rel, err := filepath.Rel(wd, path); err == nil && filepath.IsLocal(rel) {
+	if wd, err := os.Getwd(); err == nil && filepath.IsAbs(path) {
+		if rel, err := fspath.Rel(wd, path); err == nil && filepath.IsLocal(rel) {
 			return rel
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/textfile"
 )
 
@@ -41,7 +42,7 @@ func readRecord(path string) (record, error) {
 	for line := range strings.Lines(text) {
 		name, sum, _ := strings.Cut(strings.TrimSpace(line), "\t")
 		if name != "" && !strings.HasPrefix(name, "# ") {
-			r[filepath.Join(filepath.Dir(path), filepath.FromSlash(name))] = sum
+			r[fspath.Join(filepath.Dir(path), filepath.FromSlash(name))] = sum
 		}
 	}
 	return r, nil
@@ -60,7 +61,7 @@ func (r record) hasFilesIn(dir string) bool {
 func (p *Plan) Record(manifestPath string) {
 	var lines []string
 	for path, f := range p.files {
-		name, err := filepath.Rel(filepath.Dir(manifestPath), path)
+		name, err := fspath.Rel(filepath.Dir(manifestPath), path)
 		if f.role != generated || err != nil {
 			continue
 		}

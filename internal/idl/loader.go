@@ -11,6 +11,7 @@ import (
 	"syscall"
 	"unicode"
 
+	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/textfile"
 )
 
@@ -43,7 +44,7 @@ func (l *loader) add(path, text string) *Source {
 	if !known {
 		source = &Source{Path: path, text: text}
 	}
-	l.byIdentity[id], l.byPath[filepath.Clean(path)] = source, source
+	l.byIdentity[id], l.byPath[fspath.Clean(path)] = source, source
 	if known {
 		return source
 	}
@@ -53,7 +54,7 @@ func (l *loader) add(path, text string) *Source {
 			break
 		}
 		var err error
-		if inc.target, err = l.include(filepath.Dir(path), inc.path.text); err != nil {
+		if inc.target, err = l.include(filepath.Dir(fspath.Clean(path)), inc.path.text); err != nil {
 			l.errorf(inc.path.place, "cannot include %q: %v", inc.path.text, err)
 			l.incomplete = true
 		}
@@ -69,7 +70,7 @@ func (l *loader) include(from, name string) (*Source, error) {
 	name = filepath.FromSlash(strings.ReplaceAll(name, `\`, "/"))
 	folders := l.folders(from)
 	for _, folder := range folders {
-		path := l.join(folder, name)
+		path := fspath.Join(folder, name)
 		if source := l.byPath[path]; source != nil {
 			return source, nil
 		}
@@ -91,28 +92,12 @@ func (l *loader) include(from, name string) (*Source, error) {
 
 func (l *loader) folders(from string) []string {
 	var folders []string
-	for _, folder := range slices.Concat([]string{from}, l.opts.Includes, []string{filepath.Dir(l.root)}) {
-		if folder = filepath.Clean(folder); !slices.Contains(folders, folder) {
+	for _, folder := range slices.Concat([]string{from}, l.opts.Includes, []string{filepath.Dir(fspath.Clean(l.root))}) {
+		if folder = fspath.Clean(folder); !slices.Contains(folders, folder) {
 			folders = append(folders, folder)
 		}
 	}
 	return folders
-}
-
-// join is filepath.Join, but ".." leaves a linked folder as the system would.
-func (l *loader) join(folder, name string) string {
-	if filepath.IsAbs(name) {
-		return filepath.Clean(name)
-	}
-	path := filepath.Join(folder, name)
-	if l.opts.ReadFile != nil || !strings.Contains(name, "..") {
-		return path
-	}
-	meant, err := filepath.EvalSymlinks(folder + string(filepath.Separator) + name)
-	if got, _ := filepath.EvalSymlinks(path); err == nil && got != meant {
-		return meant
-	}
-	return path
 }
 
 // neighbours lists the files beside those that an include of name could mean.
@@ -122,7 +107,7 @@ func (l *loader) neighbours(folders []string, name string) []string {
 	}
 	var names []string
 	for _, folder := range folders {
-		entries, _ := os.ReadDir(filepath.Dir(l.join(folder, name))) // only for a hint
+		entries, _ := os.ReadDir(filepath.Dir(fspath.Join(folder, name))) // only for a hint
 		for _, entry := range entries {
 			names = append(names, filepath.ToSlash(filepath.Join(filepath.Dir(name), entry.Name())))
 		}

@@ -11,6 +11,8 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
+
+	"github.com/pluginart/pluginart/internal/fspath"
 )
 
 const gitTimeout = time.Minute
@@ -47,27 +49,14 @@ func open(ctx context.Context, dir, ref string) (*revision, error) {
 	if err != nil {
 		return nil, fmt.Errorf("git has no commit %q; in a shallow clone, fetch it first", ref)
 	}
-	return &revision{resolve(strings.TrimSuffix(string(top), "\n")), strings.TrimSpace(string(commit))}, nil
-}
-
-// resolve returns path made absolute, with links followed in as much of it as exists.
-func resolve(path string) string {
-	if abs, err := filepath.Abs(path); err == nil {
-		path = abs
-	}
-	if resolved, err := filepath.EvalSymlinks(path); err == nil {
-		return resolved
-	}
-	if parent := filepath.Dir(path); parent != path {
-		return filepath.Join(resolve(parent), filepath.Base(path))
-	}
-	return path
+	return &revision{fspath.Real(strings.TrimSuffix(string(top), "\n")), strings.TrimSpace(string(commit))}, nil
 }
 
 // readFile returns a file of the commit. What git does not keep, because it is
 // ignored or outside the repository, comes from the disk.
 func (r *revision) readFile(ctx context.Context, path string) ([]byte, error) {
-	full := filepath.Join(resolve(filepath.Dir(path)), filepath.Base(path))
+	dir, base := filepath.Split(path)
+	full := filepath.Join(fspath.Real(dir), base)
 	name, err := filepath.Rel(r.root, full)
 	if err != nil || !filepath.IsLocal(name) {
 		return os.ReadFile(path)

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/idl"
 	"github.com/pluginart/pluginart/internal/manifest"
 	"github.com/pluginart/pluginart/internal/schema"
@@ -28,7 +29,7 @@ func At(ctx context.Context, ref string, m *manifest.Manifest, contracts []manif
 	if m != nil {
 		dir = m.Dir
 	} else if len(contracts) > 0 {
-		dir = filepath.Dir(contracts[0].Schema)
+		dir = filepath.Dir(fspath.Clean(contracts[0].Schema))
 	}
 	r, err := open(ctx, dir, ref)
 	if err != nil {

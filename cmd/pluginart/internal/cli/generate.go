@@ -2,10 +2,10 @@ package cli
 
 import (
 	"errors"
-	"path/filepath"
 
 	"github.com/spf13/cobra"
 
+	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/gen"
 	"github.com/pluginart/pluginart/internal/manifest"
 )
@@ -65,7 +65,7 @@ func resolveFolders(c *manifest.Contract, wanted bool) (err error) {
 	given := false
 	for _, lang := range gen.Languages {
 		if dir := lang.Folder(c); *dir != "" && err == nil {
-			*dir, err = filepath.Abs(*dir)
+			*dir, err = fspath.Abs(*dir)
 			given = true
 		}
 	}

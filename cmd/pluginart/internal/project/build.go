@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/manifest"
 )
 
@@ -51,7 +52,8 @@ func Build(ctx context.Context, m *manifest.Manifest, names []string, log io.Wri
 
 func run(ctx context.Context, dir string, command []string, log io.Writer) error {
 	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
-	cmd.Dir, cmd.Stdout, cmd.Stderr = dir, log, log
+	// Told of a folder by a link's name, the go command would take ".." by the text.
+	cmd.Dir, cmd.Stdout, cmd.Stderr = fspath.Real(dir), log, log
 	cmd.Cancel = func() error { return cmd.Process.Signal(os.Interrupt) }
 	cmd.WaitDelay = buildGrace
 	return cmd.Run()

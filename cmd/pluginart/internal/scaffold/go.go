@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/mod/module"
 
+	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/gen"
 	"github.com/pluginart/pluginart/internal/gen/naming"
 	"github.com/pluginart/pluginart/internal/schema"
@@ -108,7 +109,7 @@ func (p *project) useGoRuntime() error {
 			return fmt.Errorf("%w; --module sets the module's path", err)
 		}
 	}
-	if _, ok := gen.FolderWith("go.work", p.dir); ok { // For a module that is in it, this raises the workspace's go line.
+	if _, ok := fspath.Upwards(p.dir, "go.work"); ok { // For a module that is in it, this raises the workspace's go line.
 		p.prepare = append(p.prepare, "go work use .")
 	}
 	return p.plan.UseGoRuntime(p.dir)

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/mod/modfile"
 	"golang.org/x/mod/module"
 
+	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/gen"
 	"github.com/pluginart/pluginart/internal/manifest"
 )
@@ -22,7 +23,7 @@ func Init(name string, opts Options) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	dir, ok := gen.FolderWith("go.mod", wd)
+	dir, ok := fspath.Upwards(wd, "go.mod")
 	if !ok {
 		return nil, errors.New("no go.mod in this folder or any above it; run `go mod init` first, or `pluginart new` for a new project")
 	}

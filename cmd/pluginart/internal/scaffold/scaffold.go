@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/gen"
 	"github.com/pluginart/pluginart/internal/manifest"
 )
@@ -46,7 +47,7 @@ func New(dir string, opts Options) (*Result, error) {
 	if i < 0 {
 		return nil, fmt.Errorf("there is no %q kind of project", opts.Kind)
 	}
-	abs, err := filepath.Abs(dir)
+	abs, err := fspath.Abs(dir)
 	if err != nil {
 		return nil, err
 	}

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/hash"
 	"github.com/pluginart/pluginart/internal/idl"
 )
@@ -86,8 +87,16 @@ func copySchema(root string, includes []string) (*schemaCopy, error) {
 	}
 	paths := slices.Concat([]string{root}, includes, res.Files)
 	for i := range paths {
-		if paths[i], err = filepath.Abs(paths[i]); err != nil {
+		if paths[i], err = fspath.Abs(paths[i]); err != nil {
 			return nil, err
+		}
+	}
+	if slices.ContainsFunc(paths[1+len(includes):], func(file string) bool { return !within(filepath.Dir(paths[0]), file) }) {
+		// The way to those files may lead through a link, which a copy does not have.
+		for i, name := range paths {
+			if paths[i] = filepath.Join(fspath.Real(filepath.Dir(name)), filepath.Base(name)); 0 < i && i <= len(includes) {
+				paths[i] = fspath.Real(name)
+			}
 		}
 	}
 	root, includes, files := paths[0], paths[1:1+len(includes)], paths[1+len(includes):]
