@@ -25,12 +25,14 @@ import (
 
 const (
 	scopeName = "github.com/pluginart/pluginart/runtime/telemetry"
+	system    = "pluginart"
 
-	systemKey = attribute.Key("rpc.system.name")
-	methodKey = attribute.Key("rpc.method")
-	statusKey = attribute.Key("rpc.status_code")
-	errorKey  = attribute.Key("error.type")
-	pluginKey = attribute.Key("pluginart.plugin")
+	systemKey   = attribute.Key("rpc.system.name")
+	methodKey   = attribute.Key("rpc.method")
+	originalKey = attribute.Key("rpc.method_original")
+	statusKey   = attribute.Key("rpc.status_code")
+	errorKey    = attribute.Key("error.type")
+	pluginKey   = attribute.Key("pluginart.plugin")
 
 	// other stands for names and codes that a peer could make up without end.
 	other = "_OTHER"
@@ -121,7 +123,7 @@ var errPanic = rpc.Errorf(rpc.Internal, "the call panicked")
 
 func (r *recorder) record(ctx context.Context, call *rpc.Call, invoke func(context.Context) error) error {
 	start, method := time.Now(), strings.ToValidUTF8(call.Method.String(), "\uFFFD")
-	common := []attribute.KeyValue{systemKey.String("pluginart")}
+	common := []attribute.KeyValue{systemKey.String(system)}
 	if call.Plugin != "" {
 		common = append(common, pluginKey.String(call.Plugin))
 	}
@@ -135,10 +137,12 @@ func (r *recorder) record(ctx context.Context, call *rpc.Call, invoke func(conte
 		if failure != nil && stopped.Load() {
 			failure = rpc.Errorf(rpc.Canceled, "the reader stopped")
 		}
-		outcome := conclude(span, failure)
 		if failure != nil && !failure.FromHandler && (failure.Code == rpc.Unimplemented || failure.Code == rpc.ContractMismatch) {
+			span.SetName(system)
+			span.SetAttributes(methodKey.String(other), originalKey.String(method))
 			method = other
 		}
+		outcome := conclude(span, failure)
 		r.active.Add(ctx, -1, counted)
 		r.duration.Record(ctx, time.Since(start).Seconds(), metric.WithAttributes(append(append(outcome, methodKey.String(method)), common...)...))
 	}()

@@ -97,7 +97,11 @@ func (f spanFile) ExportSpans(_ context.Context, spans []sdktrace.ReadOnlySpan) 
 		return err
 	}
 	for _, s := range spans {
-		text := fmt.Sprint(f.process, " ", s.SpanKind(), " ", s.Name(), " ", values(attribute.NewSet(s.Attributes()...), "pluginart.plugin", "rpc.status_code"))
+		keys := []attribute.Key{"pluginart.plugin", "rpc.status_code"}
+		if s.Name() == "pluginart" {
+			keys = append(keys, "rpc.method", "rpc.method_original")
+		}
+		text := fmt.Sprint(f.process, " ", s.SpanKind(), " ", s.Name(), " ", values(attribute.NewSet(s.Attributes()...), keys...))
 		if s.Status().Code == codes.Error {
 			description, _, _ := strings.Cut(s.Status().Description, "\n")
 			text += " ! " + description
@@ -268,6 +272,13 @@ host client testapi.Test/Memo [p ok]
 host client testapi.Test/Memo [p ok]
 host client testapi.Test/Down [p canceled]
  p server testapi.Test/Down [p canceled]`)
+}
+
+func TestASpanDoesNotTakeAnUnknownMethodsName(t *testing.T) {
+	r := start(t)
+	_, _ = rpc.CallUnary[msg](r.ctx, r.host.Plugin("plain"), &rpc.Method{Service: testapi.TestInfo, Name: "MadeUp"}, &msg{})
+	got, _, _ := strings.Cut(r.trees()[0], " !")
+	r.want([]string{got}, "\nhost client pluginart [plain unimplemented _OTHER testapi.Test/MadeUp]")
 }
 
 func TestMetricsCountCallsByOutcomeUnderBoundedNames(t *testing.T) {
