@@ -51,6 +51,7 @@ var builds sync.Map
 // once runs a command at the root, unless that has been done.
 func once(t *testing.T, command ...string) {
 	t.Helper()
+	testenv.Slow(t)
 	build, _ := builds.LoadOrStore(fmt.Sprint(command), sync.OnceValue(func() error {
 		cmd := exec.Command(command[0], command[1:]...)
 		cmd.Dir = testenv.Root()

@@ -32,6 +32,7 @@ func TestMain(m *testing.M) {
 //	need TOOL...                 put tools on PATH, or skip (in CI, fail)
 //	only TOOL...                 leave nothing on PATH but pluginart and these
 func TestScripts(t *testing.T) {
+	testenv.Slow(t)
 	goEnv := goEnvironment(t)
 	testscript.Run(t, testscript.Params{
 		Dir:                 filepath.Join(testenv.Root(), "testdata", "script"),

@@ -43,6 +43,7 @@ func TestReleasedManifestsAreAccepted(t *testing.T) {
 
 // Released code, built with today's runtimes, must work with today's host and with the recorded one.
 func TestReleasedCodeAndFramesStillWork(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	eachRelease(t, func(t *testing.T, r release) {
 		program := r.buildGo(t)

@@ -20,6 +20,7 @@ import (
 // left to `make vet-all`. Checking types needs only their declarations. `make vet`
 // runs this, as the race detector would make it ten times slower.
 func TestEveryPlatformTypeChecks(t *testing.T) {
+	testenv.Slow(t)
 	root := testenv.Root() + string(filepath.Separator)
 	parse := func(fset *token.FileSet, name string, src []byte) (*ast.File, error) {
 		file, err := parser.ParseFile(fset, name, src, parser.SkipObjectResolution)
