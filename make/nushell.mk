@@ -1,11 +1,15 @@
 NUSHELL_VERSION := 0.115.1
-NUSHELL := .tools/nushell-$(NUSHELL_VERSION).stamp
+# Its ranges, cell paths and flags differ from today's.
+NUSHELL_OLD_VERSION := 0.101.0
 
-tools test-go: $(NUSHELL)
+tools test-go: .tools/nu-$(NUSHELL_VERSION).stamp .tools/nu-$(NUSHELL_OLD_VERSION).stamp
+
+.tools/nu-$(NUSHELL_VERSION).stamp: NAME := nu
+.tools/nu-$(NUSHELL_OLD_VERSION).stamp: NAME := nu-old
 
 # The link skips the package's Node launcher, so that signals reach nu itself.
-$(NUSHELL):
-	@mkdir -p "$(BIN)" .tools/nushell
-	npm install --prefix .tools/nushell --no-save --no-audit --no-fund --ignore-scripts --loglevel error nushell@$(NUSHELL_VERSION)
-	cd "$(BIN)" && ln -sf ../nushell/node_modules/@nushell/*/bin/nu nu && ./nu --version
+.tools/nu-%.stamp:
+	@mkdir -p "$(BIN)" .tools/$(NAME)
+	npm install --prefix .tools/$(NAME) --no-save --no-audit --no-fund --ignore-scripts --loglevel error nushell@$*
+	cd "$(BIN)" && ln -sf ../$(NAME)/node_modules/@nushell/*/bin/nu $(NAME) && ./$(NAME) --version
 	@touch $@

@@ -19,7 +19,8 @@ Nushell with "plugin add", and again whenever the schema changes.
 The launcher names this program and the manifest by their absolute paths, so
 write it again if either moves.`,
 		Example: `  pluginart bridge nushell hello --install bin
-  nu --plugins ./bin/nu_plugin_hello -c 'hello greet --name Ada'
+  nu -c 'plugin add bin/nu_plugin_hello'
+  nu -c 'plugin use hello; hello greet Ada'
   pluginart bridge nushell --print-schema > schema/nushell.fbs`,
 		Args: arguments(0, 1),
 	}

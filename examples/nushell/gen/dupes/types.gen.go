@@ -6,6 +6,12 @@ package dupes
 // Empty is the table nushell.Empty.
 type Empty struct{}
 
+// A field of this type makes its table a custom value. Nushell shows the table's
+// other fields, and hands the whole table back to the plugin's commands.
+type Opaque struct {
+	Data []byte `json:"data"`
+}
+
 // Directory is the table nushell.Directory.
 type Directory struct {
 	// An absolute path.

@@ -20,6 +20,19 @@ func (m *Empty) EncodeTable(e *codec.Encoder) codec.Offset {
 func (*Empty) DecodeTable(codec.Table) {}
 
 // EncodeTable implements [codec.Message].
+func (m *Opaque) EncodeTable(e *codec.Encoder) codec.Offset {
+	dataOffset := codec.WriteScalars(e, m.Data, 1)
+	e.StartTable(1)
+	e.AddOffset(0, dataOffset)
+	return e.EndTable()
+}
+
+// DecodeTable implements [codec.Message].
+func (m *Opaque) DecodeTable(t codec.Table) {
+	m.Data = codec.ReadBytes(t, 0)
+}
+
+// EncodeTable implements [codec.Message].
 func (m *Directory) EncodeTable(e *codec.Encoder) codec.Offset {
 	pathOffset := codec.WriteString(e, m.Path, "")
 	e.StartTable(1)
@@ -225,6 +238,65 @@ func (m *Plan) DecodeTable(t codec.Table) {
 	m.N = codec.Read[int64](t, 0, 0)
 	m.Then = codec.ReadString(t, 1, "")
 	m.File = codec.ReadString(t, 2, "")
+}
+
+// EncodeTable implements [codec.Message].
+func (m *Cursor) EncodeTable(e *codec.Encoder) codec.Offset {
+	stateOffset := codec.WriteTable(e, m.State)
+	e.StartTable(2)
+	codec.Add(e, 0, m.Row, 0)
+	e.AddOffset(1, stateOffset)
+	return e.EndTable()
+}
+
+// DecodeTable implements [codec.Message].
+func (m *Cursor) DecodeTable(t codec.Table) {
+	m.Row = codec.Read[int64](t, 0, 0)
+	m.State = codec.ReadTable[Opaque](t, 1)
+}
+
+// EncodeTable implements [codec.Message].
+func (m *Step) EncodeTable(e *codec.Encoder) codec.Offset {
+	fromOffset := codec.WriteTable(e, m.From)
+	e.StartTable(2)
+	codec.Add(e, 0, m.By, 0)
+	e.AddOffset(1, fromOffset)
+	return e.EndTable()
+}
+
+// DecodeTable implements [codec.Message].
+func (m *Step) DecodeTable(t codec.Table) {
+	m.By = codec.Read[int64](t, 0, 0)
+	m.From = codec.ReadTable[Cursor](t, 1)
+}
+
+// EncodeTable implements [codec.Message].
+func (m *Cursors) EncodeTable(e *codec.Encoder) codec.Offset {
+	allOffset := codec.WriteTables(e, m.All)
+	e.StartTable(1)
+	e.AddOffset(0, allOffset)
+	return e.EndTable()
+}
+
+// DecodeTable implements [codec.Message].
+func (m *Cursors) DecodeTable(t codec.Table) {
+	m.All = codec.ReadTables[Cursor](t, 0)
+}
+
+// EncodeTable implements [codec.Message].
+func (m *Words) EncodeTable(e *codec.Encoder) codec.Offset {
+	glueOffset := codec.WriteString(e, m.Glue, "")
+	wordsOffset := codec.WriteStrings(e, m.Words)
+	e.StartTable(2)
+	e.AddOffset(0, glueOffset)
+	e.AddOffset(1, wordsOffset)
+	return e.EndTable()
+}
+
+// DecodeTable implements [codec.Message].
+func (m *Words) DecodeTable(t codec.Table) {
+	m.Glue = codec.ReadString(t, 0, "")
+	m.Words = codec.ReadStrings(t, 1)
 }
 
 // StructLayout implements [codec.Struct].

@@ -344,6 +344,119 @@ func routesOfProbe() []rpc.Route[ProbeHandler] {
 	}
 }
 
+// ValuesInfo names the service probe.Values and its contract.
+var ValuesInfo = &rpc.ServiceInfo{Name: "probe.Values", Contract: contract}
+
+// The methods of probe.Values, for [rpc.Supports] and for interceptors.
+var (
+	ValuesOpenMethod     = &rpc.Method{Service: ValuesInfo, Name: "Open"}
+	ValuesAdvanceMethod  = &rpc.Method{Service: ValuesInfo, Name: "Advance"}
+	ValuesForkMethod     = &rpc.Method{Service: ValuesInfo, Name: "Fork"}
+	ValuesRevealMethod   = &rpc.Method{Service: ValuesInfo, Name: "Reveal"}
+	ValuesJoinMethod     = &rpc.Method{Service: ValuesInfo, Name: "Join"}
+	ValuesDownloadMethod = &rpc.Method{Service: ValuesInfo, Name: "Download", ServerStreams: true}
+)
+
+// ValuesClient calls probe.Values. It is safe for concurrent use.
+type ValuesClient struct{ conn rpc.Conn }
+
+// NewValuesClient returns a client that calls through conn, such as
+// h.Plugin(name) in a host or plugin.Peer(ctx, name) in another plugin.
+func NewValuesClient(conn rpc.Conn) *ValuesClient { return &ValuesClient{conn: conn} }
+
+// Open calls probe.Values/Open.
+func (c *ValuesClient) Open(ctx context.Context, req *Name) (*Cursor, error) {
+	return rpc.CallUnary[Cursor](ctx, c.conn, ValuesOpenMethod, req)
+}
+
+// Advance calls probe.Values/Advance.
+func (c *ValuesClient) Advance(ctx context.Context, req *Step) (*Cursor, error) {
+	return rpc.CallUnary[Cursor](ctx, c.conn, ValuesAdvanceMethod, req)
+}
+
+// Fork calls probe.Values/Fork.
+func (c *ValuesClient) Fork(ctx context.Context, req *Cursor) (*Cursors, error) {
+	return rpc.CallUnary[Cursors](ctx, c.conn, ValuesForkMethod, req)
+}
+
+// Reveal calls probe.Values/Reveal.
+func (c *ValuesClient) Reveal(ctx context.Context, req *Cursor) (*Text, error) {
+	return rpc.CallUnary[Text](ctx, c.conn, ValuesRevealMethod, req)
+}
+
+// Join calls probe.Values/Join.
+func (c *ValuesClient) Join(ctx context.Context, req *Words) (*Text, error) {
+	return rpc.CallUnary[Text](ctx, c.conn, ValuesJoinMethod, req)
+}
+
+// Download calls probe.Values/Download.
+//
+// Ranging over the result makes the call, and leaving the loop ends it.
+func (c *ValuesClient) Download(ctx context.Context, req *Plan) iter.Seq2[*Chunk, error] {
+	return rpc.CallServerStream[Chunk](ctx, c.conn, ValuesDownloadMethod, req)
+}
+
+// ValuesHandler is what a plugin implements to serve probe.Values.
+// Its methods may be called concurrently.
+type ValuesHandler interface {
+	Open(ctx context.Context, req *Name) (*Cursor, error)
+	Advance(ctx context.Context, req *Step) (*Cursor, error)
+	Fork(ctx context.Context, req *Cursor) (*Cursors, error)
+	Reveal(ctx context.Context, req *Cursor) (*Text, error)
+	Join(ctx context.Context, req *Words) (*Text, error)
+	Download(ctx context.Context, req *Plan, send func(*Chunk) error) error
+}
+
+// UnimplementedValuesHandler fails every call with [rpc.Unimplemented].
+// A handler that embeds it still compiles when the schema gains a method.
+type UnimplementedValuesHandler struct{}
+
+// Open fails with [rpc.Unimplemented].
+func (UnimplementedValuesHandler) Open(context.Context, *Name) (*Cursor, error) {
+	return nil, rpc.Errorf(rpc.Unimplemented, "%s is not implemented", ValuesOpenMethod)
+}
+
+// Advance fails with [rpc.Unimplemented].
+func (UnimplementedValuesHandler) Advance(context.Context, *Step) (*Cursor, error) {
+	return nil, rpc.Errorf(rpc.Unimplemented, "%s is not implemented", ValuesAdvanceMethod)
+}
+
+// Fork fails with [rpc.Unimplemented].
+func (UnimplementedValuesHandler) Fork(context.Context, *Cursor) (*Cursors, error) {
+	return nil, rpc.Errorf(rpc.Unimplemented, "%s is not implemented", ValuesForkMethod)
+}
+
+// Reveal fails with [rpc.Unimplemented].
+func (UnimplementedValuesHandler) Reveal(context.Context, *Cursor) (*Text, error) {
+	return nil, rpc.Errorf(rpc.Unimplemented, "%s is not implemented", ValuesRevealMethod)
+}
+
+// Join fails with [rpc.Unimplemented].
+func (UnimplementedValuesHandler) Join(context.Context, *Words) (*Text, error) {
+	return nil, rpc.Errorf(rpc.Unimplemented, "%s is not implemented", ValuesJoinMethod)
+}
+
+// Download fails with [rpc.Unimplemented].
+func (UnimplementedValuesHandler) Download(context.Context, *Plan, func(*Chunk) error) error {
+	return rpc.Errorf(rpc.Unimplemented, "%s is not implemented", ValuesDownloadMethod)
+}
+
+// NewValuesService returns h as a service, for plugin.Main.
+func NewValuesService(h ValuesHandler) *rpc.Service {
+	return rpc.NewService(ValuesInfo, h, routesOfValues()...)
+}
+
+func routesOfValues() []rpc.Route[ValuesHandler] {
+	return []rpc.Route[ValuesHandler]{
+		rpc.HandleUnary(ValuesOpenMethod, ValuesHandler.Open),
+		rpc.HandleUnary(ValuesAdvanceMethod, ValuesHandler.Advance),
+		rpc.HandleUnary(ValuesForkMethod, ValuesHandler.Fork),
+		rpc.HandleUnary(ValuesRevealMethod, ValuesHandler.Reveal),
+		rpc.HandleUnary(ValuesJoinMethod, ValuesHandler.Join),
+		rpc.HandleServerStream(ValuesDownloadMethod, ValuesHandler.Download),
+	}
+}
+
 // OtherInfo names the service probe.Other and its contract.
 var OtherInfo = &rpc.ServiceInfo{Name: "probe.Other", Contract: contract}
 

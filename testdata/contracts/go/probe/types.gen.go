@@ -8,6 +8,12 @@ import "github.com/pluginart/pluginart/runtime/codec"
 // Empty is the table nushell.Empty.
 type Empty struct{}
 
+// A field of this type makes its table a custom value. Nushell shows the table's
+// other fields, and hands the whole table back to the plugin's commands.
+type Opaque struct {
+	Data []byte `json:"data"`
+}
+
 // Directory is the table nushell.Directory.
 type Directory struct {
 	// An absolute path.
@@ -105,6 +111,29 @@ type Plan struct {
 	Then string `json:"then"`
 	// A file to make when the work begins to hang, and to remove when it is cancelled.
 	File string `json:"file"`
+}
+
+// Cursor is the table probe.Cursor.
+type Cursor struct {
+	Row   int64   `json:"row"`
+	State *Opaque `json:"state"`
+}
+
+// Step is the table probe.Step.
+type Step struct {
+	By   int64   `json:"by"`
+	From *Cursor `json:"from"`
+}
+
+// Cursors is the table probe.Cursors.
+type Cursors struct {
+	All []*Cursor `json:"all"`
+}
+
+// Words is the table probe.Words.
+type Words struct {
+	Glue  string   `json:"glue"`
+	Words []string `json:"words"`
 }
 
 // Point is the struct probe.Point.

@@ -1,6 +1,7 @@
 package nushell
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/describe"
@@ -16,6 +17,10 @@ type command struct {
 	wire  *rpc.Method
 	flags []flag
 	first *schema.Field // takes piped values that are not records; nil if there is none
+
+	positional []flag // the leading flags, which may be given without their names
+	raw        string // the switch that makes a byte stream of the replies, if they have bytes
+	bytes      string // the field that it takes
 }
 
 // flag is one key of a request. A union has two: its tag and its value.
@@ -64,5 +69,40 @@ func newCommand(name string, m describe.Method) *command {
 		}
 		c.flags = append(c.flags, flag{longs.Take(kebab(f.Name)), f.Name, f})
 	}
+	c.positional = positionalOf(c.flags)
+	if fields := slices.DeleteFunc(slices.Clone(m.Response.Fields), func(f *schema.Field) bool {
+		return f.Deprecated || !f.Type.IsBytes() || f.NestedRoot != nil
+	}); len(fields) == 1 {
+		c.raw, c.bytes = longs.Take("raw"), fields[0].Name
+	}
 	return c
+}
+
+// positionalOf returns the flags before the first switch or union. A list takes all that follows it.
+func positionalOf(flags []flag) []flag {
+	for i, f := range flags {
+		switch {
+		case f.shape() == nil || f.field.Type.UnionOf() != nil:
+			return flags[:i]
+		case f.isList():
+			return flags[:i+1]
+		}
+	}
+	return flags
+}
+
+func (f flag) isList() bool {
+	return f.field.Type.Elem != nil && !f.field.Type.IsBytes() && f.field.As != schema.AsMap
+}
+
+// receiver returns the field that takes a piped value which is no record, or nil.
+func (c *command) receiver(v any) *schema.Field {
+	if given, ok := v.(custom); ok {
+		for _, f := range c.flags {
+			if t := f.field.Type.Table; t != nil && t.Name == given.table {
+				return f.field
+			}
+		}
+	}
+	return c.first
 }

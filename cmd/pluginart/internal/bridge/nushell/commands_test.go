@@ -55,7 +55,7 @@ func TestPipedInput(t *testing.T) {
 		`^printf '' | demo greet | get text`, `"Hello !"`,
 		`^head -c 1000000 /dev/zero | demo size`, `{n: 1000000}`,
 		`^head -c 600000 /dev/zero | demo echo | get text | str length`, `600000`,
-		`0x[ff] | demo greet`, `error: name: want a string`,
+		`0x[ff] | demo greet`, `error: name: want text, got bytes that are not UTF-8`,
 		`[(1..3 | demo sum) (1..<3 | demo sum) (1..3..9 | demo sum) (3..1 | demo sum) (0..-2..<-4 | demo sum) (1..<1 | demo sum)].n`,
 		`[6, 3, 25, 6, -2, 0]`,
 		`1.. | demo double | first 2 | get n`, `[2, 4]`,
@@ -111,11 +111,11 @@ func TestHelp(t *testing.T) {
 	if err != nil || strings.Contains(stdout, "--old") {
 		t.Fatalf("%v\n%s\n%s", err, stdout, stderr)
 	}
-	p.contains(stdout, "Greets a person by name.", "The greeting is configured.", "--name <string>: (required)", "record<text: string>",
-		"--text <string>: Any text.", "--retry-count <int>: (default: 3)", "[Red, Green] (default: Green)", "--tags <list<string>>")
+	p.contains(stdout, "Greets a person by name.", "The greeting is configured.", "--name <oneof<string, datetime>>: (required)", "demo greet {flags} (name)", "record<text: string>",
+		"datetime>>: Any text.", "--retry-count <oneof<int, filesize, duration>>: (default: 3)", "[Red, Green] (default: Green)", "--tags <list<oneof<string, datetime>>>")
 
 	_, stderr, _ = p.run(p.nu(`demo echo --big many`))
-	p.contains(stderr, "nu::parser::", "expected int")
+	p.contains(stderr, "nu::parser::", "[Int, Filesize, Duration]")
 }
 
 func TestConfigAndShell(t *testing.T) {

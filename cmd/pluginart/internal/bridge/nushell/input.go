@@ -1,12 +1,9 @@
 package nushell
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"iter"
-	"regexp"
-	"strconv"
 )
 
 // maxPipedBytes bounds a byte stream that is gathered into one field.
@@ -51,7 +48,7 @@ func (in input) rows(ctx context.Context, c *command) (rows iter.Seq2[any, error
 		case "List":
 			return each(as[list](field(body, "vals"))...), true
 		case "Range":
-			return rangeRows(as[string](field(body, "val")), spanOf(value)), true
+			return rangeRows(field(body, "val"), spanOf(value)), true
 		}
 		return each(value), false
 	}
@@ -93,39 +90,6 @@ func (in input) byteRows(ctx context.Context, chunks bool) iter.Seq2[any, error]
 		}
 		if !chunks {
 			yield(nuValue("Binary", all, span), nil)
-		}
-	}
-}
-
-// intRange is FIRST[..SECOND]..[<][LAST].
-var intRange = regexp.MustCompile(`^(-?\d+)(?:\.\.(-?\d+))?\.\.(<?)(-?\d+)?$`)
-
-func rangeRows(text string, span any) iter.Seq2[any, error] {
-	return func(yield func(any, error) bool) {
-		parts := intRange.FindStringSubmatch(text)
-		if parts == nil {
-			yield(nil, &labelled{msg: "only a range of integers can be piped in", help: "make a list of it with `each {}`", span: span})
-			return
-		}
-		number := func(i int) int64 {
-			n, _ := strconv.ParseInt(parts[i], 10, 64) // Nu's integers have 64 bits too.
-			return n
-		}
-		n, last, bounded, step := number(1), number(4), parts[4] != "", int64(1)
-		if parts[2] != "" {
-			step = number(2) - n
-		} else if bounded && last < n {
-			step = -1
-		}
-		direction := cmp.Compare(step, 0)
-		for direction != 0 {
-			if bounded && (cmp.Compare(n, last) == direction || n == last && parts[3] == "<") {
-				return
-			}
-			if !yield(nuValue("Int", n, span), nil) || cmp.Compare(n+step, n) != direction {
-				return
-			}
-			n += step
 		}
 	}
 }

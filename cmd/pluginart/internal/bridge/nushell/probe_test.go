@@ -18,7 +18,7 @@ func serveProbe() {
 	build := func(_ context.Context, s *probe.Settings) (probe.ProbeHandler, error) {
 		return &subject{settings: s, met: make(chan struct{})}, nil
 	}
-	plugin.Main(probe.NewConfigurableProbeService(build), probe.NewOtherService(other{}))
+	plugin.Main(probe.NewConfigurableProbeService(build), probe.NewOtherService(other{}), probe.NewValuesService(values{}))
 }
 
 type other struct{}

@@ -90,7 +90,7 @@ func TestWhatIsUnknownIsSkippedOrRefused(t *testing.T) {
 	for _, message := range []string{`{"Novel":[1,2]}`, `"Novel"`, `{"Signal":"Reset"}`, `{"Ack":4}`, `{"Drop":4}`, `{"End":4}`, `{"Data":[4,{}]}`} {
 		p.send(message)
 	}
-	p.send(`{"Call":[1,{"CustomValueOp":[]}]}`)
+	p.send(`{"Call":[1,{"Novel":[]}]}`)
 	p.receive(`[1,{"Error":`, `"labels":[]`, "does not know the call")
 	p.send(`{"Call":[2,{"GetCompletion":{"name":"demo greet"}}]}`)
 	p.receive(`[2,{"CompletionItems":null}]`)

@@ -9,30 +9,62 @@ import (
 	"github.com/pluginart/pluginart/internal/dynamic"
 )
 
-// argument is a flag that was given.
+// argument is a field that was given on the command line.
 type argument struct {
 	key         string
 	value, span any
 }
 
-// readFlags returns each flag's last value. One that is null counts as not given.
-func (c *command) readFlags(call any) (given []argument, err error) {
+// readArguments returns each field's last value, and whether bytes are asked for.
+// An argument that is null counts as not given.
+func (c *command) readArguments(call any) (given []argument, raw bool, err error) {
+	if given, err = c.readPositional(as[list](field(call, "positional"))); err != nil {
+		return nil, false, err
+	}
+	unnamed := len(given)
 	for _, named := range as[list](field(call, "named")) {
 		name, value := pair(named)
-		long, span := as[string](field(name, "item")), field(name, "span")
-		i := slices.IndexFunc(c.flags, func(f flag) bool { return f.long == long })
-		if i < 0 {
-			return nil, stale("the command no longer has the flag --"+long, span)
-		}
-		a := argument{c.flags[i].key, true, span} // A switch has no value.
+		long := as[string](field(name, "item"))
+		a := argument{value: true, span: field(name, "span")} // A switch has no value.
 		if value != nil {
 			if a.value, err = fromNu(value); err != nil {
-				return nil, err
+				return nil, false, err
 			}
 			a.span = spanOf(value)
 		}
-		given = slices.DeleteFunc(given, func(earlier argument) bool { return earlier.key == a.key })
-		if a.value != nil {
+		if long == c.raw {
+			raw = a.value == true
+			continue
+		}
+		i := slices.IndexFunc(c.flags, func(f flag) bool { return f.long == long })
+		if i < 0 {
+			return nil, false, stale("the command no longer has the flag --"+long, a.span)
+		}
+		a.key = c.flags[i].key
+		same := func(earlier argument) bool { return earlier.key == a.key }
+		if slices.ContainsFunc(given[:unnamed], same) {
+			return nil, false, &labelled{msg: long + " is given both by position and by name", span: a.span}
+		}
+		if given = slices.DeleteFunc(given, same); a.value != nil {
+			given = append(given, a)
+		}
+	}
+	return given, raw, nil
+}
+
+func (c *command) readPositional(values list) (given []argument, err error) {
+	for i := 0; i < len(values); i++ {
+		if i >= len(c.positional) {
+			return nil, stale("the command no longer takes this argument", spanOf(values[i]))
+		}
+		f, value := c.positional[i], values[i]
+		if kind, _ := variant(value); f.isList() && (kind != "List" || i+1 < len(values)) {
+			value, i = obj("List", obj("vals", values[i:], "span", spanOf(value))), len(values)
+		}
+		a := argument{key: f.key, span: spanOf(value)}
+		if a.value, err = fromNu(value); err != nil {
+			return nil, err
+		} else if a.value != nil {
 			given = append(given, a)
 		}
 	}
@@ -63,31 +95,41 @@ func (c *command) request(row any, flags []argument) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	if given, ok := plain.(custom); ok && given.table == c.Request.Name {
+		if plain, err = given.open(c.Request); err != nil {
+			return nil, err
+		}
+	}
 	record, isRecord := plain.(object)
 	switch {
-	case plain == nil && flags == nil && c.ClientStreams:
+	case plain == nil && len(flags) == 0 && c.ClientStreams:
 		return nil, nil
 	case plain == nil || isRecord:
-	case c.first == nil:
+	case c.receiver(plain) == nil:
 		return nil, &labelled{msg: "the input must be a record for " + c.Request.Name, span: spanOf(row)}
 	default:
-		record = obj(c.first.Name, plain)
+		record = obj(c.receiver(plain).Name, plain)
 	}
 	for _, a := range flags {
 		record = slices.DeleteFunc(record, func(m dynamic.Member) bool { return m.Key == a.key })
 		record = append(record, dynamic.Member{Key: a.key, Value: a.value})
 	}
-	fitFields(record, c.Request)
-	request, err := dynamic.EncodeValue(c.Service.Schema, c.Request, record)
+	var request []byte
+	if err = walkFields(record, c.Request, fit); err == nil {
+		request, err = dynamic.EncodeValue(c.Service.Schema, c.Request, record)
+	}
 	if err == nil {
 		return request, nil
 	}
 	failure := &labelled{msg: err.Error(), span: spanOf(row), help: "`" + c.name + " --help` lists the fields"}
-	if e, ok := errors.AsType[*dynamic.Error](err); ok {
-		key, _, _ := strings.Cut(strings.ReplaceAll(e.Path, "[", "."), ".")
-		if i := slices.IndexFunc(flags, func(a argument) bool { return a.key == key }); i >= 0 {
-			failure.span = flags[i].span
-		}
+	var key string
+	if e, ok := errors.AsType[*fieldError](err); ok {
+		key = e.key
+	} else if e, ok := errors.AsType[*dynamic.Error](err); ok {
+		key, _, _ = strings.Cut(strings.ReplaceAll(e.Path, "[", "."), ".")
+	}
+	if i := slices.IndexFunc(flags, func(a argument) bool { return a.key == key }); i >= 0 {
+		failure.span = flags[i].span
 	}
 	return nil, failure
 }

@@ -34,12 +34,13 @@ func TestMain(m *testing.M) {
 type project struct {
 	*testing.T
 	dir, launcher string
+	shell         string // the name of the Nushell that runs
 }
 
 func newProject(t *testing.T, name string) *project {
 	t.Parallel()
 	root, err := filepath.EvalSymlinks(t.TempDir())
-	p := &project{T: t, dir: filepath.Join(root, "it's a $dir")}
+	p := &project{T: t, shell: "nu", dir: filepath.Join(root, "it's a $dir")}
 	p.check(err)
 	p.check(os.Mkdir(p.dir, 0o755))
 	p.writeManifest(name, self(t))
@@ -99,7 +100,7 @@ func (p *project) command(program string, args ...string) *exec.Cmd {
 
 // nu returns a Nushell that has loaded the plugin and runs the script.
 func (p *project) nu(script string) *exec.Cmd {
-	return p.command(testenv.Tool(p.T, "nu"), "-n", "--plugins", p.launcher, "-c", script)
+	return p.command(testenv.Tool(p.T, p.shell), "-n", "--plugins", `["`+p.launcher+`"]`, "-c", script)
 }
 
 // run returns what a command printed. Since the bridge inherits stderr, it also waits for that to exit.

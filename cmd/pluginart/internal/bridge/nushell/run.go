@@ -7,6 +7,7 @@ import (
 
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/describe"
 	"github.com/pluginart/pluginart/internal/dynamic"
+	"github.com/pluginart/pluginart/internal/schema"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
@@ -45,6 +46,8 @@ func (r *run) answer(kind string, data any) (any, error) {
 			signatures = append(signatures, c.signature(o.plugin.Name()))
 		}
 		return obj("Signature", signatures), nil
+	case "CustomValueOp":
+		return r.operate(pair(data))
 	case "Run":
 		header, err := r.command(as[string](field(data, "name")), field(data, "call"))
 		return obj("PipelineData", header), err
@@ -62,7 +65,7 @@ func (r *run) command(name string, arguments any) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	flags, err := c.readFlags(arguments)
+	flags, raw, err := c.readArguments(arguments)
 	if err != nil {
 		return nil, err
 	}
@@ -74,25 +77,35 @@ func (r *run) command(name string, arguments any) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	return r.invoke(config.Conn(o.plugin), c, flags)
+	return r.invoke(config.Conn(o.plugin), c, flags, raw)
 }
 
-func (r *run) invoke(conn rpc.Conn, c *command, flags []argument) (any, error) {
+func (r *run) invoke(conn rpc.Conn, c *command, flags []argument, raw bool) (any, error) {
 	rows, many := r.input.rows(r.ctx, c)
 	requests := c.requests(rows, flags)
 	streams := c.ServerStreams || many && !c.ClientStreams
 	var result any = obj("List", obj("vals", list{}, "span", r.head))
+	if raw {
+		result = nuValue("Binary", []byte{}, r.head)
+	}
 	reply := func(encoded []byte) error {
 		message, err := dynamic.DecodeValue(c.Service.Schema, c.Response, encoded, dynamic.Options{Defaults: true})
 		if err != nil {
 			return rpc.Errorf(rpc.DataLoss, "decode the reply: %w", err)
 		}
-		record, err := toNu(message, r.head, 1)
+		if raw {
+			return r.emit(byteStream, as[[]byte](message.Get(c.bytes)))
+		}
+		sealed, err := walk(message, schema.Type{Kind: schema.KindTable, Table: c.Response}, "", seal(c.Service.Schema))
+		if err != nil {
+			return err
+		}
+		record, err := toNu(sealed, r.head, 1)
 		switch {
 		case err != nil:
 			return rpc.Errorf(rpc.ResourceExhausted, "%w", err)
 		case streams:
-			return r.emit(record)
+			return r.emit(listStream, record)
 		}
 		result = record
 		return nil
@@ -123,15 +136,15 @@ func (r *run) call(conn rpc.Conn, call *rpc.Call) error {
 
 // emit sends one item. The stream begins with the first, so that a call which
 // fails at once is an error, and not a list with an error in it.
-func (r *run) emit(item any) error {
+func (r *run) emit(kind *streamKind, item any) error {
 	if r.output == nil {
-		r.output = r.openOutput(r.cancel)
-		r.respond(obj("PipelineData", obj("ListStream", obj("id", r.output.id, "span", r.head, "metadata", nil))))
+		r.output = r.openOutput(kind, r.cancel)
+		r.respond(obj("PipelineData", kind.header(r.output.id, r.head)))
 	}
 	if err := r.output.reserve(r.ctx); err != nil {
 		return err
 	}
-	r.send("Data", list{r.output.id, obj("List", item)})
+	r.send("Data", list{r.output.id, kind.item(item)})
 	return nil
 }
 
@@ -150,7 +163,7 @@ func (r *run) finish(response any, err error) {
 	switch {
 	case r.output != nil:
 		if err != nil && !r.output.dropped.Load() {
-			r.send("Data", list{r.output.id, obj("List", obj("Error", obj("error", nuError(err, r.head), "span", r.head)))})
+			r.send("Data", list{r.output.id, r.output.kind.failure(nuError(err, r.head), r.head)})
 		}
 		take(r.session, r.outputs, r.output.id)
 		r.send("End", r.output.id)

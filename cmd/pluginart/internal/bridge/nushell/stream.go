@@ -8,24 +8,48 @@ import (
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
-const (
+// maxQueued is how many items of nu's we hold. It pauses at 100.
+const maxQueued = 1024
+
+// streamKind is one of nu's two kinds of stream.
+type streamKind struct {
 	// window is how many items we send before nu must acknowledge one. Nu would queue any number.
-	window = 100
-	// maxQueued is how many items of nu's we hold. It pauses at 100.
-	maxQueued = 1024
+	window  int
+	header  func(id, span any) object
+	item    func(value any) object
+	failure func(err, span any) object
+}
+
+var (
+	listStream = &streamKind{
+		window:  100,
+		header:  func(id, span any) object { return obj("ListStream", obj("id", id, "span", span, "metadata", nil)) },
+		item:    func(value any) object { return obj("List", value) },
+		failure: func(err, span any) object { return obj("List", obj("Error", obj("error", err, "span", span))) },
+	}
+	// With the type unknown, nu takes it for text if it is UTF-8, as it does a program's output.
+	byteStream = &streamKind{
+		window: 50,
+		header: func(id, span any) object {
+			return obj("ByteStream", obj("id", id, "span", span, "type", "Unknown", "metadata", nil))
+		},
+		item:    func(value any) object { return obj("Raw", obj("Ok", value)) },
+		failure: func(err, _ any) object { return obj("Raw", obj("Err", err)) },
+	}
 )
 
-// outStream is a list stream to nu. The methods for the read loop take nil, which
+// outStream is a stream to nu. The methods for the read loop take nil, which
 // stands for a stream that has ended.
 type outStream struct {
 	id      int64
+	kind    *streamKind
 	unacked chan struct{}
 	dropped atomic.Bool
 	cancel  func()
 }
 
-func (s *session) openOutput(cancel func()) *outStream {
-	o := &outStream{unacked: make(chan struct{}, window), cancel: cancel}
+func (s *session) openOutput(kind *streamKind, cancel func()) *outStream {
+	o := &outStream{kind: kind, unacked: make(chan struct{}, kind.window), cancel: cancel}
 	o.id = enter(s, s.outputs, o)
 	return o
 }

@@ -124,7 +124,9 @@ func (o *offer) configure(s *describe.Service, value any) (rpc.Config, error) {
 	case s.Config == nil:
 		return refuse(fmt.Sprintf("no service of the plugin takes the key %q", own[0].Key))
 	}
-	fitFields(own, s.Config)
+	if err := walkFields(own, s.Config, fit); err != nil {
+		return refuse(err)
+	}
 	config, err := adapt.Config(s, o.config, own)
 	if err != nil {
 		return refuse(err)

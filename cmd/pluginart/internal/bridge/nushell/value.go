@@ -3,11 +3,11 @@ package nushell
 import (
 	"fmt"
 	"math"
+	"regexp"
 	"strconv"
-	"unicode/utf8"
+	"time"
 
 	"github.com/pluginart/pluginart/internal/dynamic"
-	"github.com/pluginart/pluginart/internal/schema"
 )
 
 // maxReplyDepth keeps a reply within what nu decodes; past that, nu drops the connection.
@@ -45,6 +45,15 @@ func toNu(v, span any, depth int) (_ object, err error) {
 		return nuValue("String", v, span), nil
 	case []byte:
 		return nuValue("Binary", v, span), nil
+	case dynamic.Number: // only in a field that holds JSON
+		n, _ := strconv.ParseFloat(string(v), 64) // Past the range, infinity is the nearest.
+		return nuValue("Float", n, span), nil
+	case time.Time:
+		return nuValue("Date", v.Format(time.RFC3339Nano), span), nil
+	case time.Duration:
+		return nuValue("Duration", int64(v), span), nil
+	case custom:
+		return nuValue("Custom", obj("type", "PluginCustomValue", "name", v.table, "data", v.message), span), nil
 	case list:
 		vals := make(list, len(v))
 		for i := 0; i < len(v) && err == nil; i++ {
@@ -67,8 +76,14 @@ func fromNu(value any) (_ any, err error) {
 	switch kind, body := variant(value); kind {
 	case "Nothing":
 		return nil, nil
-	case "Bool", "Int", "Float", "String", "Binary", "Filesize", "Duration", "Date", "Glob", "CellPath":
+	case "Bool", "Int", "Float", "String", "Binary", "Filesize", "Date", "Glob":
 		return field(body, "val"), nil
+	case "Duration":
+		return time.Duration(as[int64](field(body, "val"))), nil
+	case "CellPath":
+		return cellPathText(field(body, "val")), nil
+	case "Custom":
+		return customOf(field(body, "val")), nil
 	case "List":
 		vals := as[list](field(body, "vals"))
 		items := make(list, len(vals))
@@ -91,42 +106,26 @@ func fromNu(value any) (_ any, err error) {
 	}
 }
 
-// fit turns text into bytes and back where t asks for that, because in a pipeline
-// the upstream command picks between the two. It changes v in place.
-func fit(v any, t schema.Type) any {
-	switch v := v.(type) {
-	case string:
-		if t.IsBytes() {
-			return []byte(v)
+// cellPathText spells a cell path, which is text since Nushell 0.114 and a map before.
+func cellPathText(val any) string {
+	if text, ok := val.(string); ok {
+		return text
+	}
+	text := "$"
+	for _, member := range as[list](field(val, "members")) {
+		_, body := variant(member)
+		name := fmt.Sprint(field(body, "val"))
+		if _, isText := field(body, "val").(string); isText && !bareWord.MatchString(name) {
+			name = strconv.Quote(name)
 		}
-	case []byte:
-		if t.Kind == schema.KindString && utf8.Valid(v) {
-			return string(v)
+		if text += "." + name; field(body, "casing") == "Insensitive" {
+			text += "!"
 		}
-	case list:
-		for i := 0; i < len(v) && t.Elem != nil; i++ {
-			v[i] = fit(v[i], *t.Elem)
-		}
-	case object:
-		if t.Table != nil {
-			fitFields(v, t.Table)
+		if as[bool](field(body, "optional")) {
+			text += "?"
 		}
 	}
-	return v
+	return text
 }
 
-func fitFields(record dynamic.Object, table *schema.Table) {
-	for i, m := range record {
-		f := table.Field(m.Key)
-		if f == nil {
-			continue
-		}
-		t := f.Type
-		if t.Union != nil {
-			if member := t.Union.Member(as[string](record.Get(f.TagName()))); member != nil {
-				t = member.Type
-			}
-		}
-		record[i].Value = fit(m.Value, t)
-	}
-}
+var bareWord = regexp.MustCompile(`^[\pL_][\pL\d_-]*$`)

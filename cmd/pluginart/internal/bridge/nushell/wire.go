@@ -92,7 +92,7 @@ func (r *reader) value(outer, key string, depth int) (any, error) {
 		return r.object(key, depth)
 	case msgpcode.IsFixedArray(code) || code == msgpcode.Array16 || code == msgpcode.Array32:
 		// Nu sends bytes as integers, which in a list would take 16 times the room.
-		if outer == "Binary" && key == "val" || outer == "Raw" && key == "Ok" {
+		if outer == "Binary" && key == "val" || outer == "Raw" && key == "Ok" || (outer == "val" || outer == "item") && key == "data" {
 			return readArray(r.decoder, r.decoder.DecodeUint8)
 		}
 		return readArray(r.decoder, func() (any, error) { return r.value("", "", depth+1) })

@@ -20,6 +20,19 @@ func (m *Empty) EncodeTable(e *codec.Encoder) codec.Offset {
 func (*Empty) DecodeTable(codec.Table) {}
 
 // EncodeTable implements [codec.Message].
+func (m *Opaque) EncodeTable(e *codec.Encoder) codec.Offset {
+	dataOffset := codec.WriteScalars(e, m.Data, 1)
+	e.StartTable(1)
+	e.AddOffset(0, dataOffset)
+	return e.EndTable()
+}
+
+// DecodeTable implements [codec.Message].
+func (m *Opaque) DecodeTable(t codec.Table) {
+	m.Data = codec.ReadBytes(t, 0)
+}
+
+// EncodeTable implements [codec.Message].
 func (m *Directory) EncodeTable(e *codec.Encoder) codec.Offset {
 	pathOffset := codec.WriteString(e, m.Path, "")
 	e.StartTable(1)
