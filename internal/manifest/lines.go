@@ -3,6 +3,7 @@ package manifest
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -32,10 +33,21 @@ type place struct {
 	items       []*place
 }
 
+// statement is a header or a pair, with the offsets at which to edit it.
+type statement struct {
+	path            []string // the header's keys, then the pair's
+	table           int      // how many of them are the header's
+	start, end      int      // of its whole lines
+	value, valueEnd int
+}
+
+func (s statement) isHeader() bool { return s.table == len(s.path) }
+
 // outline is what the decoder does not tell about a text.
 type outline struct {
-	root    *place
-	damaged int // the first line of a key or string with the replacement character
+	root       *place
+	statements []statement
+	damaged    int // the first line of a key or string with the replacement character
 
 	// At most one of these is set: where the line finder stopped early.
 	tooDeep   int
@@ -48,11 +60,23 @@ type outline struct {
 func locate(text string) outline {
 	f := finder{rest: text, line: 1}
 	f.root = &place{line: 1, form: headedTable}
+	var header []string
+	at := func() int { return len(text) - len(f.rest) }
 	for table := f.root; f.skipLines(); {
+		s := statement{start: strings.LastIndexByte(text[:at()], '\n') + 1}
 		if f.take("[") {
-			table = f.header()
+			table, header = f.header()
+			s.path = header
 		} else {
-			f.pair(table)
+			p, parts := f.pairKey(table)
+			s.path, s.value = slices.Concat(header, parts), at()
+			f.value(p)
+		}
+		s.table, s.valueEnd = len(header), at()
+		_, next, _ := strings.Cut(f.rest, "\n")
+		s.end = len(text) - len(next)
+		if len(s.path) <= maxDepth {
+			f.statements = append(f.statements, s)
 		}
 		f.skipBlanks()
 		if f.rest != "" && !strings.ContainsAny(f.rest[:1], "#\r\n") {
@@ -180,8 +204,8 @@ func (f *finder) item(list *place) *place {
 	return item
 }
 
-// header reads [a.b] or [[a.b]] from its second character, and returns the table that it opens.
-func (f *finder) header() *place {
+// header reads [a.b] or [[a.b]] from its second character, and returns the table that it opens, and its keys.
+func (f *finder) header() (*place, []string) {
 	end := "]"
 	if f.take("[") {
 		end = "]]"
@@ -205,13 +229,14 @@ func (f *finder) header() *place {
 		f.refuse("table %s already exists", last)
 	default:
 		f.refuse("key %s is already defined", last)
-		return p
+		return p, parts
 	}
 	p.form = headedTable
-	return p
+	return p, parts
 }
 
-func (f *finder) pair(p *place) {
+// pairKey reads a pair up to its value, and returns the place of that.
+func (f *finder) pairKey(p *place) (*place, []string) {
 	parts := f.key("=")
 	for i, name := range parts {
 		want := dottedTable
@@ -223,7 +248,7 @@ func (f *finder) pair(p *place) {
 		}
 	}
 	f.skipBlanks()
-	f.value(p)
+	return p, parts
 }
 
 func (f *finder) value(p *place) {
@@ -233,7 +258,10 @@ func (f *finder) value(p *place) {
 		f.sequence("]", func() { f.value(f.item(p)) })
 	case f.take("{"):
 		p.form = inlineTable
-		f.sequence("}", func() { f.pair(p) })
+		f.sequence("}", func() {
+			inner, _ := f.pairKey(p)
+			f.value(inner)
+		})
 	default:
 		p.form, p.raw = scalar, f.token(scalarToken)
 	}

@@ -1,7 +1,6 @@
 package manifest
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"os"
@@ -11,6 +10,7 @@ import (
 	"strings"
 	"testing"
 	"time"
+	"unicode/utf16"
 
 	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/internal/textfile"
@@ -260,39 +260,6 @@ func TestFindLooksUpwards(t *testing.T) {
 	}
 }
 
-func TestAddPluginKeepsTheFileAndItsEncoding(t *testing.T) {
-	args := []string{"a\"b\\c\n\x7f", "\U0001F600\uFFFD"}
-	files := saved(full)
-	files["empty"], files["comment"] = nil, []byte("# mine")
-	for name, before := range files {
-		after, err := AddPlugin(before, "new", "./bin/é x", args)
-		if err != nil || !bytes.HasPrefix(after, before) {
-			t.Fatalf("%s: %q, %v", name, after, err)
-		}
-		dir := t.TempDir()
-		p, err := load(t, dir, after).Plugin("new")
-		if err != nil || p.Path != filepath.Join(dir, "bin", "é x") || !reflect.DeepEqual(p.Args, args) {
-			t.Errorf("%s: %+v, %v", name, p, err)
-		}
-		if name == "notepad" && bytes.Count(after, []byte("\n")) != bytes.Count(after, []byte("\r\n")) {
-			t.Errorf("line ends are mixed: %q", after)
-		}
-	}
-}
-
-func TestAddPluginRefusesWhatWouldNotLoad(t *testing.T) {
-	for _, c := range []struct{ text, name, want string }{
-		{full, "far", `pluginart.toml:41: a plugin is already named "far"`},
-		{full, "two words", "is not a name"},
-		{"version = 1\nplugins = []", "p", "use [[plugins]] tables"},
-		{"version = ", "p", "pluginart.toml:1:"},
-	} {
-		if _, err := AddPlugin([]byte(c.text), c.name, "x", nil); err == nil || !strings.Contains(err.Error(), c.want) {
-			t.Errorf("got %v, want %s", err, c.want)
-		}
-	}
-}
-
 func TestTheDocsNameEveryKeyAndTheirExampleLoads(t *testing.T) {
 	doc, err := textfile.Read(filepath.Join(testenv.Root(), "docs", "manifest.md"), maxFileBytes)
 	if err != nil {
@@ -321,11 +288,20 @@ func FuzzParse(f *testing.F) {
 		if err != nil && !located.MatchString(err.Error()) {
 			t.Fatalf("no line in: %v", err)
 		}
-		if after, err := AddPlugin([]byte(text), "added", "x", nil); err == nil {
-			decoded, _ := textfile.Decode(after)
-			if m, err := Parse("m", decoded); err != nil || m.Plugins[len(m.Plugins)-1].Name != "added" {
-				t.Fatalf("after adding: %v", err)
-			}
+		after, err := AddPlugin("m", text, "added", Key{"path", "x"})
+		if err != nil {
+			return
+		}
+		if after, err = SetKeys("m", after, "added", Key{"path", "y"}); err == nil {
+			_, err = RemovePlugin("m", after, "added")
+		}
+		if err != nil {
+			t.Fatalf("after adding: %v", err)
 		}
 	})
+}
+
+func encodeUTF16(s string, order binary.ByteOrder) []byte {
+	data, _ := binary.Append(nil, order, utf16.Encode([]rune(s)))
+	return data
 }

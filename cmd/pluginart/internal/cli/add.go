@@ -29,6 +29,7 @@ comments and layout stay as they are. With no manifest, one is made in this fold
 	}
 	find, logger := manifestFlag(cmd), verboseFlag(cmd)
 	name := cmd.Flags().String("name", "", "the plugin's `NAME` (default: the file's, without its extension)")
+	pin := cmd.Flags().Bool("pin", false, "record the program's sha256, so that no other is run")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		path, err := find()
 		if errors.Is(err, fs.ErrNotExist) {
@@ -36,7 +37,7 @@ comments and layout stay as they are. With no manifest, one is made in this fold
 		} else if err != nil {
 			return err
 		}
-		plugin, err := project.Add(cmd.Context(), path, project.Program{Name: *name, Path: args[0], Args: args[1:]}, logger())
+		plugin, err := project.Add(cmd.Context(), path, project.Program{Name: *name, Path: args[0], Args: args[1:], Pin: *pin}, logger())
 		if err != nil {
 			return err
 		}

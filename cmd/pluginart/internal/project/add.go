@@ -2,9 +2,11 @@ package project
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"fmt"
-	"io/fs"
+	"io"
 	"log/slog"
 	"os"
 	"os/exec"
@@ -12,7 +14,6 @@ import (
 	"strings"
 
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/describe"
-	"github.com/pluginart/pluginart/internal/gen"
 	"github.com/pluginart/pluginart/internal/manifest"
 )
 
@@ -21,6 +22,7 @@ type Program struct {
 	Name string // empty for the file's name without its extension
 	Path string // from the working folder, or a bare name on PATH
 	Args []string
+	Pin  bool // record the program's digest
 }
 
 // Add starts a program once and, if it proves to be a plugin, appends it to the
@@ -30,11 +32,8 @@ func Add(ctx context.Context, manifestPath string, program Program, log *slog.Lo
 	if err != nil {
 		return nil, err
 	}
-	old, err := os.ReadFile(file)
-	if err == nil {
-		_, err = manifest.Load(manifestPath)
-	}
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+	old, err := manifest.Open(manifestPath)
+	if err != nil {
 		return nil, err
 	}
 	path, err := pathFrom(filepath.Dir(file), program.Path)
@@ -44,20 +43,52 @@ func Add(ctx context.Context, manifestPath string, program Program, log *slog.Lo
 	if program.Name == "" {
 		program.Name = strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
 	}
-	text, err := manifest.AddPlugin(old, program.Name, path, program.Args)
-	if errors.Is(err, manifest.ErrName) {
-		return nil, fmt.Errorf("%w with --name", err)
-	} else if err != nil {
-		return nil, err
+	keys := []manifest.Key{{Name: "path", Value: filepath.ToSlash(path)}}
+	if len(program.Args) > 0 {
+		keys = append(keys, manifest.Key{Name: "args", Value: program.Args})
 	}
-	description, err := try(ctx, filepath.Dir(file), text, program.Name, log)
+	if program.Pin {
+		digest, err := digestOf(filepath.Dir(file), path)
+		if err != nil {
+			return nil, fmt.Errorf("pin the program: %w", err)
+		}
+		keys = append(keys, manifest.Key{Name: "sha256", Value: digest})
+	}
+	add := func(text string) (string, error) {
+		text, err := manifest.AddPlugin(manifestPath, text, program.Name, keys...)
+		if errors.Is(err, manifest.ErrName) {
+			err = fmt.Errorf("%w with --name", err)
+		}
+		return text, err
+	}
+	draft, err := add(old.Text)
 	if err != nil {
 		return nil, err
 	}
-	var plan gen.Plan
-	plan.Edit(file, text)
-	_, err = plan.Write()
-	return description, err
+	// A start may take long, so the manifest is locked only after it.
+	description, err := try(ctx, filepath.Dir(file), draft, program.Name, log)
+	if err != nil {
+		return nil, err
+	}
+	return description, manifest.Edit(ctx, manifestPath, add)
+}
+
+// digestOf returns the SHA-256 of the file that a manifest in dir runs for path.
+func digestOf(dir, path string) (string, error) {
+	if !filepath.IsAbs(path) && filepath.Base(path) != path {
+		path = dir + string(filepath.Separator) + path
+	}
+	path, err := exec.LookPath(path)
+	if err != nil {
+		return "", err
+	}
+	f, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	digest := sha256.New()
+	_, err = io.Copy(digest, f)
+	return hex.EncodeToString(digest.Sum(nil)), errors.Join(err, f.Close())
 }
 
 // pathFrom returns a program's path as a manifest in dir should have it.
@@ -87,13 +118,13 @@ func pathFrom(dir, program string) (string, error) {
 
 // try describes a plugin through a draft beside the manifest, so that it runs
 // with the manifest's defaults and its description lands in the same cache.
-func try(ctx context.Context, dir string, text []byte, name string, log *slog.Logger) (_ *describe.Plugin, err error) {
+func try(ctx context.Context, dir, text, name string, log *slog.Logger) (_ *describe.Plugin, err error) {
 	draft, err := os.CreateTemp(dir, ".pluginart-*.toml")
 	if err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, os.Remove(draft.Name())) }()
-	_, err = draft.Write(text)
+	_, err = draft.WriteString(text)
 	if err = errors.Join(err, draft.Close()); err != nil {
 		return nil, err
 	}

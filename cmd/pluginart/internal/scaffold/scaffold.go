@@ -67,7 +67,7 @@ func New(dir string, opts Options) (*Result, error) {
 }
 
 func newProject(dir, name string) (*project, error) {
-	if _, err := manifest.AddPlugin(nil, name, "./plugin", nil); err != nil {
+	if manifest.CheckName(name) != nil {
 		return nil, fmt.Errorf("%q cannot name a plugin: use up to 64 letters, digits, dots, dashes and underscores, beginning with a letter or digit", name)
 	}
 	p := &project{Name: name, Package: gen.Identifier(name), PluginDir: "plugin", HostDir: "host", dir: dir, plan: new(gen.Plan)}
