@@ -1,7 +1,7 @@
 import type { MessageType } from "./codec/message.js";
-import { contextOf, type CallOptions } from "./context.js";
-import { asRpcError, Code, messageOf, refusal, RpcError } from "./error.js";
-import { wireName, type Call, type Conn, type Method } from "./rpc.js";
+import { contextOf, type CallOptions, type Context } from "./context.js";
+import { Code, messageOf, refusal, RpcError } from "./error.js";
+import { callError, type Call, type Conn, type Method } from "./rpc.js";
 
 /** A method with the types of its messages. */
 export interface TypedMethod<Req, ReqInit, Res, ResInit> extends Method {
@@ -35,11 +35,12 @@ function decodeReply<Res>(method: ClientMethod<never, Res>, message: Uint8Array)
   }
 }
 
-/** The error is made anew in the caller's own async stack, so that its trace shows who called. */
-function callError(call: Call, error: unknown): RpcError {
-  const { code, message, fromHandler, notStarted, cause } = asRpcError(error);
-  const called = { plugin: call.plugin ?? "", method: wireName(call.method) };
-  return new RpcError(code, message, { fromHandler, notStarted, cause, ...called });
+function callContext(call: Call, options: CallOptions | undefined): Context {
+  try {
+    return contextOf(options);
+  } catch (error) {
+    throw callError(call, refusal(Code.InvalidArgument, messageOf(error)));
+  }
 }
 
 function attach<Req>(call: Call, method: ClientMethod<Req, unknown>, input: Req | Stream<Req>): Call {
@@ -60,8 +61,9 @@ export async function callForReply<Req, Res>(
     result = decodeReply(method, message);
   };
   const call: Call = { method, plugin: undefined, config: undefined, request: undefined, requests: undefined, reply };
+  const ctx = callContext(call, options);
   try {
-    await conn.invoke(contextOf(options), attach(call, method, input));
+    await conn.invoke(ctx, attach(call, method, input));
     if (result === undefined) throw new RpcError(Code.Internal, "the call succeeded without a reply");
     return result;
   } catch (error) {
@@ -110,8 +112,8 @@ export async function* callForStream<Req, Res>(
   const replies = new Handover();
   const stop = new AbortController();
   const call: Call = { method, reply: replies.push };
+  const ctx = contextOf({ context: callContext(call, options), signal: stop.signal });
   try {
-    const ctx = contextOf({ context: contextOf(options), signal: stop.signal });
     const finish = replies.finish.bind(replies);
     conn.invoke(ctx, attach(call, method, input)).then(finish.bind(undefined, false), finish.bind(undefined, true));
     for (let message; (message = await replies.pull()); replies.release()) yield decodeReply(method, message);

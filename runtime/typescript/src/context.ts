@@ -1,4 +1,5 @@
 import { Code, codeOf, messageOf } from "./error.js";
+import { checkOptions, isRecord, kinds, type Shape } from "./options.js";
 import { at, expired, type Ending, type Scope } from "./scope.js";
 
 /** What a call runs in: its cancellation, deadline, metadata and place in a tree of calls. The runtime makes them. */
@@ -133,13 +134,20 @@ const root = new CallContext(emptyState);
 /** The context outside any call. It never ends. */
 export const background: Context = root;
 
+const callOptions: Shape<CallOptions> = {
+  context: ["a Context", (value) => value instanceof CallContext || isRecord(value)],
+  signal: kinds.signal,
+  timeoutMs: kinds.number,
+  metadata: ["an object of strings", (value) => isRecord(value) && Object.values(value).every((text) => typeof text === "string")],
+};
+
 /** Returns the context that a call's last argument describes. */
 export function contextOf(options: CallOptions | undefined): CallContext {
-  if (options === undefined) return root;
+  if (options === undefined || options === null) return root;
   if (options instanceof CallContext) return options;
+  checkOptions(options, callOptions, "a call");
   const base = contextOf(options.context);
   const { signals, expires, metadata } = base.state;
-  if (Number.isNaN(options.timeoutMs)) throw new RangeError("timeoutMs is not a number");
   return base.with({
     signals: options.signal ? [...signals, options.signal] : signals,
     expires: Math.min(expires, performance.now() + (options.timeoutMs ?? Infinity)),

@@ -1,3 +1,5 @@
+import { inspect } from "node:util";
+
 /** What kind of failure an {@link RpcError} is. Codes 1 to 16 have gRPC's numbers and meanings. */
 export const Code = {
   OK: 0,
@@ -100,14 +102,31 @@ export function codeOf(error: unknown): Code {
   return Code.Unknown;
 }
 
-/** Describes anything that can be thrown, and never throws itself. */
-export function messageOf(error: unknown, withStack = false): string {
+function ownText(error: unknown): string {
+  if (!(error instanceof Error)) return typeof error === "object" ? inspect(error, { breakLength: Infinity }) : String(error as string);
+  const parts = error instanceof AggregateError ? (error.errors as unknown[]).slice(0, 8).map(String).join("; ") : "";
+  return [error.message, parts].filter(Boolean).join(": ");
+}
+
+/** Describes anything that can be thrown, with what its causes add, and never throws itself. */
+export function messageOf(error: unknown): string {
   try {
-    if (!(error instanceof Error)) return String(error);
-    const stack = withStack && typeof error.stack === "string" ? error.stack.search(/\n +at /) : -1;
-    return `${error.message}${stack < 0 ? "" : (error.stack ?? "").slice(stack)}`;
+    return chain(error).reduce((text, { cause }) => {
+      const more = cause === undefined ? "" : ownText(cause);
+      return text.includes(more) ? text : `${text}: ${more}`;
+    }, ownText(error));
   } catch {
     return "a value that cannot be printed was thrown";
+  }
+}
+
+/** Returns the frames of an error and of its causes, to follow its message. */
+export function stackOf(error: unknown): string {
+  try {
+    const frames = (e: Error): string => /\n +at [^]*/.exec(String(e.stack))?.[0] ?? "";
+    return chain(error).map((e, i) => (i ? `\ncaused by ${e.name}: ${e.message}` : "") + frames(e)).join("");
+  } catch {
+    return "";
   }
 }
 
@@ -121,18 +140,27 @@ function isPanic(error: unknown): boolean {
   return !(error instanceof Error) || [TypeError, RangeError, ReferenceError].some((type) => error instanceof type);
 }
 
+/** An exception that user code did not mean for its caller. It is the cause. */
+export class Crash extends RpcError {}
+
 /** Marks what user code threw. A failed nested call becomes this handler's own failure, with its origin in the text. */
 export function handlerError(error: unknown): RpcError {
   const options = { fromHandler: true, cause: error };
   if (error instanceof RpcError) {
     // A recursion names its method once, not at every level.
-    const text = error.toString();
-    const named = !error.method || error.message.includes(text.slice(0, text.length - error.message.length));
-    return new RpcError(error.code, named ? error.message : text, options);
+    const origin = error.toString().slice(0, -error.message.length || undefined);
+    const named = !error.method || error.message.includes(origin);
+    return new RpcError(error.code, (named ? "" : origin) + messageOf(error), options);
   }
   const code = codeOf(error);
   if (code !== Code.Unknown) return new RpcError(code, messageOf(error), options);
-  return new RpcError(isPanic(error) ? Code.Internal : Code.Unknown, messageOf(error, true), options);
+  return new Crash(isPanic(error) ? Code.Internal : Code.Unknown, messageOf(error), options);
+}
+
+/** Returns an error as that of a call which may have started, whatever it says of the call that it came from. */
+export function passedOn(thrown: unknown): RpcError {
+  const error = asRpcError(thrown);
+  return error.notStarted ? new RpcError(error.code, error.message, { plugin: error.plugin, method: error.method, cause: error }) : error;
 }
 
 /** Returns the error of a call that surely never reached its handler. */

@@ -1,4 +1,4 @@
-import { messageOf } from "./error.js";
+import { messageOf, RpcError, stackOf } from "./error.js";
 
 /** Named values that go with a log record. */
 export type Attributes = Readonly<Record<string, unknown>>;
@@ -13,9 +13,15 @@ export interface Logger {
   with(attributes: Attributes): Logger;
 }
 
+/** Returns what was thrown as a log shows it: with its causes and their stacks. */
+export function describe(error: unknown): string {
+  const title = error instanceof RpcError ? error.toString().slice(0, -error.message.length || undefined) : error instanceof Error ? `${error.name}: ` : "";
+  return title + messageOf(error) + stackOf(error);
+}
+
 function plain(_key: string, value: unknown): unknown {
   if (typeof value === "bigint") return value.toString();
-  return value instanceof Error ? String(value) : value;
+  return value instanceof Error ? describe(value) : value;
 }
 
 function toJSON(value: unknown): string {

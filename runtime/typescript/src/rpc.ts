@@ -1,6 +1,6 @@
 import type { MessageType } from "./codec/message.js";
 import { contextOf, type CallOptions, type Context } from "./context.js";
-import { asRpcError, Code, codeOf, messageOf, refusal, type RpcError } from "./error.js";
+import { asRpcError, Code, codeOf, messageOf, passedOn, refusal, RpcError } from "./error.js";
 
 /** A schema as generated code carries it. */
 export interface Contract {
@@ -79,11 +79,37 @@ export function wireName(method: Method): string {
   return `${method.service.name}/${method.name}`;
 }
 
+/** What an interceptor throws is "not started" only if it is this call's error, and every attempt was refused. */
+async function runInterceptor(interceptor: Interceptor, ctx: Context, call: Call, next: Conn): Promise<void> {
+  let unrefused = 0;
+  const invoke = async (ctx: Context, call: Call): Promise<void> => {
+    unrefused++;
+    try {
+      await next.invoke(ctx, call);
+    } catch (error) {
+      if (error instanceof RpcError && error.notStarted) unrefused--;
+      throw error;
+    }
+  };
+  try {
+    await interceptor(ctx, call, { invoke });
+  } catch (error) {
+    throw error instanceof RpcError && (unrefused > 0 || error.method) ? passedOn(error) : error;
+  }
+}
+
+/** Returns a call's error, made anew in the caller's own async stack so that its trace shows who called. */
+export function callError(call: Call, error: unknown): RpcError {
+  const { code, message, fromHandler, notStarted, cause } = asRpcError(error);
+  const called = { plugin: call.plugin ?? "", method: wireName(call.method) };
+  return new RpcError(code, message, { fromHandler, notStarted, cause, ...called });
+}
+
 /** Returns conn with interceptors around it, the first outermost. The runtime's own calls go past them. */
 export function intercept(conn: Conn, ...interceptors: readonly Interceptor[]): Conn {
   return interceptors.reduceRight<Conn>(
     (next, interceptor) => ({
-      invoke: (ctx, call) => (isBuiltin(call.method) ? conn.invoke(ctx, call) : interceptor(ctx, call, next)),
+      invoke: (ctx, call) => (isBuiltin(call.method) ? conn.invoke(ctx, call) : runInterceptor(interceptor, ctx, call, next)),
     }),
     conn,
   );
@@ -103,10 +129,19 @@ export function withConfig<Init>(conn: Conn, type: MessageType<unknown, Init>, v
   return { invoke: (ctx, call) => conn.invoke(ctx, Object.assign(call, { config })) };
 }
 
+async function has(conn: Conn, service: ServiceInfo, name: string, options: CallOptions | undefined): Promise<void> {
+  const [ctx, call] = [contextOf(options), builtinCall(service, builtin.has, Buffer.from(name))];
+  try {
+    await conn.invoke(ctx, call);
+  } catch (error) {
+    throw callError(call, error);
+  }
+}
+
 /** Reports whether the other side serves a method, without running it. A contract that is refused is an error. */
 export async function supports(conn: Conn, method: Method, options?: CallOptions): Promise<boolean> {
   try {
-    await conn.invoke(contextOf(options), builtinCall(method.service, builtin.has, Buffer.from(method.name)));
+    await has(conn, method.service, method.name, options);
     return true;
   } catch (error) {
     if (codeOf(error) === Code.Unimplemented) return false;
@@ -116,7 +151,7 @@ export async function supports(conn: Conn, method: Method, options?: CallOptions
 
 /** Fails unless the other side serves the service under an acceptable contract, and takes conn's configuration. */
 export async function check(conn: Conn, service: ServiceInfo, options?: CallOptions): Promise<void> {
-  await conn.invoke(contextOf(options), builtinCall(service, builtin.has));
+  await has(conn, service, "", options);
 }
 
 /** The outcome of one request in a batch. */

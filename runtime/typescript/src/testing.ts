@@ -3,7 +3,9 @@
 // A host and a plugin in one test process, with the real codec and protocol between them.
 import { Connection } from "./conn/connection.js";
 import { background } from "./context.js";
-import { Session, splitArguments, type Arguments, type PluginOptions } from "./plugin/session.js";
+import { log } from "./log.js";
+import { kinds } from "./options.js";
+import { pluginOptions, Session, splitArguments, type Arguments, type PluginOptions } from "./plugin/session.js";
 import { builtin, builtinCall, noService, type Conn } from "./rpc.js";
 import { within } from "./scope.js";
 import type { Service } from "./service.js";
@@ -46,10 +48,11 @@ function transportPair(): [Transport, Transport] {
 export function start(...services: Service[]): Promise<TestPlugin>;
 export function start(options: TestOptions, ...services: Service[]): Promise<TestPlugin>;
 export async function start(...args: Arguments<TestOptions>): Promise<TestPlugin> {
-  const [options, services] = splitArguments(args);
+  const [options, services] = splitArguments(args, { ...pluginOptions, host: kinds.array, maxMessageBytes: kinds.positive });
   const [near, far] = transportPair();
   const session = new Session(far, options, services);
-  const connection = new Connection(near, { side: "host", services: options.host ?? [], maxMessageBytes: options.maxMessageBytes });
+  const onCrash = (method: string, error: unknown): void => log.error("a handler of the host threw", { method, error });
+  const connection = new Connection(near, { side: "host", services: options.host ?? [], maxMessageBytes: options.maxMessageBytes, onCrash });
   const close = async (): Promise<void> => {
     connection.goodbye("the test is over");
     const stopped = await within(stopMs, session.done);

@@ -15,7 +15,7 @@ from ._conn.caller import Outgoing
 from ._conn.connection import Connection
 from ._conn.tokens import LIFETIME_SECONDS, Token
 from ._contract import Method, ServiceInfo, encode
-from ._errors import Code, CodecError, RpcError, summary
+from ._errors import Code, CodecError, RpcError, passed_on, summary
 from ._service import Messages, send_all
 from ._wait import drive
 from ._wire import protocol
@@ -113,6 +113,7 @@ class _TypedCall(Generic[Req, Res]):
         self._method = method
         self._blocking = blocking
         self._pump: asyncio.Task[None] | None = None
+        self._reader: tuple[asyncio.Task[Any], int] | None = None
         self._source_error: BaseException | None = None
 
     def __enter__(self) -> None:
@@ -129,7 +130,7 @@ class _TypedCall(Generic[Req, Res]):
             with contextlib.suppress(RuntimeError):  # Its loop is closed.
                 self._pump.cancel()
         if isinstance(error, RpcError) and self._source_error:
-            raise self._source_error
+            raise passed_on(self._source_error)
 
     async def begin(self, request: Any) -> None:
         if not self._method.client_streams:
@@ -140,6 +141,7 @@ class _TypedCall(Generic[Req, Res]):
         if self._blocking:
             outgoing.connection.pool.submit(partial(context.run, self._pump_blocking, outgoing, request))
         else:
+            self._note_reader()
             self._pump = asyncio.create_task(self._pump_async(outgoing, request), context=context)
 
     async def single(self, request: Any) -> Res:
@@ -148,8 +150,17 @@ class _TypedCall(Generic[Req, Res]):
             return self._decode(await self._call.read(single=True) or b"")
 
     async def next(self) -> Res | None:
+        if self._pump:
+            self._note_reader()
         message = await self._call.read(single=False)
         return None if message is None else self._decode(message)
+
+    def _note_reader(self) -> None:
+        task = asyncio.current_task()
+        self._reader = (task, task.cancelling()) if task else None
+
+    def _reader_canceled(self) -> bool:
+        return self._reader is not None and self._reader[0].cancelling() > self._reader[1]
 
     def _pump_blocking(self, outgoing: Outgoing, requests: Iterable[Req]) -> None:
         with self._pumping(outgoing):
@@ -160,6 +171,10 @@ class _TypedCall(Generic[Req, Res]):
     async def _pump_async(self, outgoing: Outgoing, requests: Messages[Req]) -> None:
         with self._pumping(outgoing):
             await send_all(requests, lambda request: outgoing.send(self._encode(request), False))
+            if self._reader_canceled():  # The source may have heard of it before the task has.
+                await asyncio.sleep(0)  # A timeout around something else withdraws its cancellation.
+                if self._reader_canceled():
+                    outgoing.abandon()
 
     @contextlib.contextmanager
     def _pumping(self, outgoing: Outgoing) -> Iterator[None]:
@@ -174,8 +189,7 @@ class _TypedCall(Generic[Req, Res]):
                     self._source_error = error
                     outgoing.stop(RpcError(Code.CANCELED, summary(error)))
         else:
-            if not outgoing.over:
-                outgoing.connection.writer.send_call(outgoing.id, b"", None, protocol.frame(protocol.END, outgoing.id))
+            outgoing.end_requests()
 
     def _encode(self, request: Req) -> bytes:
         try:

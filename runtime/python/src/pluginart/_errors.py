@@ -93,9 +93,26 @@ _NATURAL_CODES: tuple[tuple[type[BaseException], Code], ...] = (
 )
 
 
+class Crash(RpcError):
+    """An exception that user code did not mean for its caller. It is the `__cause__`."""
+
+    def with_stack(self) -> RpcError:
+        stack = "".join(traceback.format_exception(self.__cause__))
+        return RpcError(self.code, f"{self.message}\n\n{stack}", from_handler=True)
+
+
 def copy_of(error: RpcError) -> RpcError:
     """Return an error that can be raised without sharing a traceback with other calls."""
     return RpcError(error.code, error.message, from_handler=error.from_handler, not_started=error.not_started)
+
+
+def passed_on(error: BaseException) -> BaseException:
+    """Return what another call raised as the error of this one, which it does not show to be safe to repeat."""
+    if not isinstance(error, RpcError) or not error.not_started:
+        return error
+    outer = RpcError(error.code, error.message)
+    outer.plugin, outer.method, outer.__cause__ = error.plugin, error.method, error
+    return outer
 
 
 def summary(error: BaseException) -> str:
@@ -115,8 +132,9 @@ def handler_error(error: BaseException) -> RpcError:
     for kind, code in _NATURAL_CODES:
         if isinstance(error, kind):
             return RpcError(code, summary(error), from_handler=True)
-    stack = "".join(traceback.format_exception(error))
-    return RpcError(Code.INTERNAL, f"{summary(error)}\n\n{stack}", from_handler=True)
+    crash = Crash(Code.INTERNAL, summary(error), from_handler=True)
+    crash.__cause__ = error
+    return crash
 
 
 def too_large(size: int, limit: int) -> RpcError:

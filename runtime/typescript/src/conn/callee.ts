@@ -1,5 +1,5 @@
 import type { CallContext, Context } from "../context.js";
-import { Code, handlerError, refusal, type RpcError } from "../error.js";
+import { Code, handlerError, refusal, RpcError, stackOf, type Crash } from "../error.js";
 import { builtin, intercept, isBuiltin, noBytes, noService, type Call, type Conn, type Interceptor } from "../rpc.js";
 import { finished, type Ending } from "../scope.js";
 import type { Awaitable, Service } from "../service.js";
@@ -22,6 +22,8 @@ export interface Served {
   /** Bounds the handlers that run at once. */
   readonly gate?: Gate | undefined;
   readonly onStart?: ((ctx: Context) => Awaitable<void>) | undefined;
+  /** Takes an unexpected exception of a handler, whose stack is then kept from the peer. A host sets it. */
+  readonly onCrash?: ((method: string, error: unknown) => void) | undefined;
 }
 
 /** Throws unless each service has a name of its own. */
@@ -111,6 +113,12 @@ export class Callee implements Dispatcher {
       throw handlerError(error);
     }
     await call.reply(noBytes);
+  }
+
+  disclose(method: string, crash: Crash): RpcError {
+    const { onCrash } = this.#served;
+    onCrash?.(method, crash.cause);
+    return onCrash ? crash : new RpcError(crash.code, crash.message + stackOf(crash.cause), { fromHandler: true });
   }
 
   hold(bytes: number): boolean {

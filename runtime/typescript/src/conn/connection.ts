@@ -1,6 +1,6 @@
 import { timingSafeEqual } from "node:crypto";
 import type { Context } from "../context.js";
-import { Code, messageOf, refusal, RpcError } from "../error.js";
+import { Code, messageOf, refusal, RpcError, stackOf } from "../error.js";
 import type { Call, Conn } from "../rpc.js";
 import type { Transport } from "../transport/transport.js";
 import { cutText } from "../wire/fields.js";
@@ -162,7 +162,7 @@ export class Connection implements Conn, Link {
     try {
       this.#reader.push(chunk);
     } catch (error) {
-      this.#abort(messageOf(error, !(error instanceof ProtocolError)));
+      this.#abort(messageOf(error) + (error instanceof ProtocolError ? "" : stackOf(error)));
     }
   }
 

@@ -1,4 +1,5 @@
 import { Code, RpcError } from "../error.js";
+import { endingError, type Ending } from "../scope.js";
 import { Kind } from "../wire/frame.js";
 import { sizeError, type Link } from "./link.js";
 
@@ -46,6 +47,7 @@ export class Outbox {
 export class Inbox implements AsyncIterable<Uint8Array> {
   readonly #link: Link;
   readonly #id: number;
+  readonly #interruption: () => Ending | undefined;
   #queue: Uint8Array[] = [];
   #credit: number;
   #owed = 0;
@@ -53,9 +55,11 @@ export class Inbox implements AsyncIterable<Uint8Array> {
   #error: RpcError | undefined;
   #wake: (() => void) | undefined;
 
-  constructor(link: Link, id: number) {
+  /** The function says what has cut the call short, if anything has. Such a stream never ends normally. */
+  constructor(link: Link, id: number, interruption: () => Ending | undefined) {
     this.#link = link;
     this.#id = id;
+    this.#interruption = interruption;
     this.#credit = link.own.window;
   }
 
@@ -92,6 +96,8 @@ export class Inbox implements AsyncIterable<Uint8Array> {
         this.#repay(message.length + overhead);
         yield message;
       } else if (this.#ended) {
+        const ending = this.#interruption();
+        if (ending) throw endingError(ending);
         return;
       } else {
         await new Promise<void>((wake) => (this.#wake = wake));

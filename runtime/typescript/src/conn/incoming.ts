@@ -1,5 +1,5 @@
 import { CallContext, emptyState } from "../context.js";
-import { asRpcError, Code, handlerError, refusal, RpcError } from "../error.js";
+import { Code, Crash, handlerError, refusal, RpcError } from "../error.js";
 import type { Call, Method } from "../rpc.js";
 import { at, canceled, endingError, expired, finished, Scope, type Ending } from "../scope.js";
 import { encodeResult, type CallFields } from "../wire/fields.js";
@@ -13,6 +13,8 @@ export interface Dispatcher {
   /** What handlers reach the host through. */
   readonly origin: object;
   dispatch(incoming: Incoming, ctx: CallContext, call: Call): Promise<void>;
+  /** Returns what the peer may know of an unexpected exception. */
+  disclose(method: string, crash: Crash): RpcError;
   /** Counts bytes of requests as held or, if negative, as freed. It returns false if they are too many. */
   hold(bytes: number): boolean;
   /** The call is over on the wire. */
@@ -65,7 +67,7 @@ export class Incoming {
     this.#parent?.children.listen((this.#onParentEnd = this.#interrupt.bind(this)));
     if (this.#method.serverStreams) this.#outbox = new Outbox(this.#link, this.#id);
     if (this.#method.clientStreams) {
-      this.#inbox = new Inbox(this.#link, this.#id);
+      this.#inbox = new Inbox(this.#link, this.#id, () => this.#overdue());
       this.#begin(undefined);
     }
   }
@@ -91,6 +93,11 @@ export class Incoming {
     this.#outbox?.abort(endingError(ending));
     this.#scope.end(ending);
     if (!this.#started) this.#release();
+  }
+
+  /** Synchronous code holds up the timer that ends the call. */
+  #overdue(): Ending | undefined {
+    return this.#expires <= performance.now() ? expired : undefined;
   }
 
   #interrupt(ending: Ending): void {
@@ -158,12 +165,13 @@ export class Incoming {
     let error: RpcError | undefined;
     try {
       await this.#dispatcher.dispatch(this, ctx, call);
+      if ((this.#inbox ?? this.#outbox) && this.#overdue()) throw endingError(expired);
       const sending = this.#outbox || !this.#open ? undefined : this.#sendReply();
       if (sending) await sending;
     } catch (thrown) {
-      error = asRpcError(thrown);
-      // An interceptor's own call failed. That it never started says nothing of this one.
-      if (error.method) error = handlerError(error);
+      // What is not the runtime's own is from an interceptor, or from a call that one made.
+      error = thrown instanceof RpcError && !thrown.method ? thrown : handlerError(thrown);
+      if (error instanceof Crash) error = this.#dispatcher.disclose(this.fields.method, error);
     }
     this.#scope.returned = true;
     this.#finish(error, finished);

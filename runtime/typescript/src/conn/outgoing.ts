@@ -1,6 +1,6 @@
 import type { AsyncResource } from "node:async_hooks";
 import type { CallContext } from "../context.js";
-import { asRpcError, Code, RpcError } from "../error.js";
+import { Code, passedOn, RpcError } from "../error.js";
 import { noBytes, type Call } from "../rpc.js";
 import { endingError, finished, Scope } from "../scope.js";
 import { decodeResult } from "../wire/fields.js";
@@ -56,7 +56,7 @@ export class Outgoing {
     this.#unwatch = this.#ctx.watch((ending) => {
       this.#cancel(endingError(ending));
     });
-    if (method.serverStreams) void this.#deliver((this.#inbox = new Inbox(this.#link, this.#id)));
+    if (method.serverStreams) void this.#deliver((this.#inbox = new Inbox(this.#link, this.#id, () => this.#ctx.ending)));
     writer.frame(Kind.Call, streams | (this.#ctx.state.scope ? Flag.Nested : 0) | (alone ? Flag.Alone : 0), this.#id, fields);
     if (method.clientStreams) void this.#send((this.#outbox = new Outbox(this.#link, this.#id)), requests);
     else void writer.message(this.#id, request ?? noBytes);
@@ -83,7 +83,7 @@ export class Outgoing {
       else if (this.#reply) this.#resolve(this.#call.reply(this.#reply));
       else this.#reject(new RpcError(Code.Internal, "the peer reported success without a reply"));
     } catch (thrown) {
-      this.#reject(asRpcError(thrown));
+      this.#reject(passedOn(thrown));
     }
   }
 
@@ -119,21 +119,23 @@ export class Outgoing {
     try {
       for await (const request of requests ?? []) await outbox.send(request);
       if (!this.#open) return;
+      const { ending } = this.#ctx; // The source may have stopped because of it.
+      if (ending) throw endingError(ending);
       this.#link.writer.frame(Kind.End, 0, this.#id);
       this.#link.writer.flush();
     } catch (error) {
-      if (this.#open) this.#cancel(asRpcError(error));
+      if (this.#open) this.#cancel(passedOn(error));
     }
   }
 
   async #deliver(inbox: Inbox): Promise<void> {
     try {
       for await (const reply of inbox) await this.#call.reply(reply);
-      if (this.#error) throw this.#error;
       this.#unwatch?.();
-      this.#resolve();
+      if (this.#error) this.#reject(this.#error);
+      else this.#resolve();
     } catch (error) {
-      this.#cancel(asRpcError(error));
+      this.#cancel(passedOn(error));
     }
   }
 

@@ -3,6 +3,7 @@ import { release } from "../conn/configs.js";
 import { Connection } from "../conn/connection.js";
 import { contextOf } from "../context.js";
 import { Code, refusal, RpcError } from "../error.js";
+import { describe } from "../log.js";
 import { builtin, builtinCall, check, intercept, noService, type Conn, type Interceptor, type ServiceInfo } from "../rpc.js";
 import { within } from "../scope.js";
 import type { Service } from "../service.js";
@@ -45,7 +46,9 @@ export class Host implements AsyncDisposable {
     const { services = [], clientInterceptors = [], serviceInterceptors } = options;
     this.#child = child;
     this.#options = options;
-    this.#connection = new Connection(child.transport, { side: "host", services, interceptors: serviceInterceptors, maxMessageBytes });
+    const onCrash = (method: string, error: unknown): void =>
+      (options.onLog ?? printRecord)({ level: "ERROR", message: "a handler of the host threw", attributes: { method, error: describe(error) } });
+    this.#connection = new Connection(child.transport, { side: "host", services, interceptors: serviceInterceptors, maxMessageBytes, onCrash });
     this.#outbound = intercept(this.#connection, ...clientInterceptors);
   }
 

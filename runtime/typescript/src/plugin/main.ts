@@ -3,7 +3,7 @@ import { messageOf } from "../error.js";
 import type { Service } from "../service.js";
 import { inheritedTransport } from "../transport/inherited.js";
 import { listen, listenPath } from "./listen.js";
-import { Session, splitArguments, type Arguments, type PluginOptions } from "./session.js";
+import { pluginOptions, Session, splitArguments, type Arguments, type PluginOptions } from "./session.js";
 
 const defaultMaxBlockMs = 300_000;
 
@@ -20,7 +20,7 @@ export function main(...args: Arguments<PluginOptions>): void {
     if (failure) console.error(`${programName()}: ${failure}`);
     process.exit(failure ? 1 : 0);
   };
-  run(...splitArguments(args)).then(exit, (error: unknown) => exit(messageOf(error)));
+  run(...splitArguments(args, pluginOptions)).then(exit, (error: unknown) => exit(messageOf(error)));
 }
 
 async function run(options: PluginOptions, services: readonly Service[]): Promise<string | undefined> {

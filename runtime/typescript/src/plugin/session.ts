@@ -3,7 +3,8 @@ import { release } from "../conn/configs.js";
 import { Connection } from "../conn/connection.js";
 import { Gate } from "../conn/gate.js";
 import { background, CallContext, contextOf, emptyState, type Context } from "../context.js";
-import { Code, messageOf, refusal } from "../error.js";
+import { Code, messageOf, refusal, stackOf } from "../error.js";
+import { checkOptions, kinds, type Shape } from "../options.js";
 import { intercept, type Conn, type Interceptor } from "../rpc.js";
 import { within } from "../scope.js";
 import type { Awaitable, Service } from "../service.js";
@@ -29,11 +30,20 @@ export interface PluginOptions {
   readonly onStop?: ((ctx: Context) => Awaitable<void>) | undefined;
 }
 
+export const pluginOptions: Shape<PluginOptions> = {
+  maxConcurrency: kinds.positive,
+  maxBlockMs: kinds.positive,
+  serviceInterceptors: kinds.functions,
+  clientInterceptors: kinds.functions,
+  onStart: kinds.function,
+  onStop: kinds.function,
+};
+
 /** Services, with options before them or without. */
 export type Arguments<Options> = readonly Service[] | readonly [options: Options, ...services: Service[]];
 
 /** Splits the arguments of a function that serves, and throws if they make no sense. */
-export function splitArguments<Options extends PluginOptions>(args: Arguments<Options>): [Partial<Options>, readonly Service[]] {
+export function splitArguments<Options extends PluginOptions>(args: Arguments<Options>, shape: Shape<Options>): [Partial<Options>, readonly Service[]] {
   const [first, ...rest] = args;
   const [options, services] = first && !("invoke" in first) ? [first, rest as Service[]] : [{} as Partial<Options>, args as Service[]];
   if (services.length === 0) throw new TypeError("there is no service to serve");
@@ -41,9 +51,7 @@ export function splitArguments<Options extends PluginOptions>(args: Arguments<Op
     throw new TypeError("an argument is not a service; wrap a handler with the generated function, as in newGreeterService(handler)");
   }
   checkServices(services);
-  for (const key of ["maxConcurrency", "maxBlockMs"] as const) {
-    if (!((options[key] ?? 1) >= 1)) throw new RangeError(`${key} must be at least 1`);
-  }
+  checkOptions(options, shape, "a plugin");
   return [options, services];
 }
 
@@ -120,7 +128,7 @@ export class Session {
       if (this.#started) await this.#options.onStop?.(new CallContext({ ...emptyState, signals: [orphaned.signal], origin: this.connection }));
       return undefined;
     } catch (error) {
-      return `the stop hook failed: ${messageOf(error, true)}`;
+      return `the stop hook failed: ${messageOf(error)}${stackOf(error)}`;
     } finally {
       await this.connection.releaseConfigs();
       await Promise.all(this.#services.map((service) => release(service)));

@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from .._errors import Code, ProtocolError, RpcError
+from .._errors import Code, Crash, ProtocolError, RpcError
 from .._wait import Signal, call_soon
 from .._wire import protocol
 from . import scope
@@ -97,6 +97,13 @@ class Incoming(Served):
 
     def finish(self, reply: bytes | None, error: RpcError | None) -> None:
         """Send the outcome, unless the call is over, and give back what the call held."""
+        if isinstance(error, Crash):
+            if log := self.connection.crash_log:
+                log.error("the handler of %s raised", self.header.method, exc_info=error.__cause__)
+            else:
+                error = error.with_stack()
+        elif error is None and self.flags & protocol.STREAMS:
+            error = self.interruption()
         if self._callee.retire(self, None):
             self._answer(reply, error)
             self._wake()

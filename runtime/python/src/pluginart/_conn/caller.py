@@ -28,7 +28,6 @@ class Outgoing(Exchange):
         self.parent = self.scope.live_call()
         self.flags = flags | protocol.NESTED if self.parent else flags
         self.blocked_thread = threading.get_ident() if blocking else None
-        self.deadline = math.inf
         self.weight = 0
         self.admitted = False
         self._result = bytearray()
@@ -70,6 +69,13 @@ class Outgoing(Exchange):
         if not self.inbox:
             raise RpcError(Code.INTERNAL, "the call succeeded without a reply")
         return self.inbox.pop()
+
+    def end_requests(self) -> None:
+        """Say that the requests are complete, unless their source may have stopped because the call was cut short."""
+        if error := self.interruption():
+            self.stop(error)
+        elif not self.over:
+            self.connection.writer.send_call(self.id, b"", None, protocol.frame(protocol.END, self.id))
 
     def on_message(self, message: bytes) -> None:
         if self.reads_stream:

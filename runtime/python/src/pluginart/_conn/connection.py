@@ -1,6 +1,7 @@
 """One connection: the handshake, the reading of frames, and the end."""
 
 import hmac
+import logging
 import threading
 from collections.abc import Callable
 from typing import Self
@@ -32,6 +33,7 @@ class Connection:
         self._inline: Job | None = None
         self._keepers = 0
         self.is_host = is_host
+        self.crash_log = logging.getLogger("pluginart.host") if is_host else None
         self.dispatcher = dispatcher
         self.peer = protocol.Hello()
         self.max_message = protocol.DEFAULT_MAX_MESSAGE

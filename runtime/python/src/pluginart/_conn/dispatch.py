@@ -23,7 +23,6 @@ from .exchange import Exchange
 Hook = Callable[[], object]
 
 _QUICK_SECONDS = 0.0005
-_STREAM_FLAGS = protocol.CLIENT_STREAMS | protocol.SERVER_STREAMS
 
 
 class Dispatcher:
@@ -72,7 +71,7 @@ class Dispatcher:
             call.finish(None, RpcError(Code.RESOURCE_EXHAUSTED, str(error), not_started=True))
 
     def _start(self, call: Incoming, service: Service, route: Route) -> None:
-        if call.flags & _STREAM_FLAGS != route.method.flags:
+        if call.flags & protocol.STREAMS != route.method.flags:
             text = f"the two sides disagree on whether {route.method} streams"
             raise RpcError(Code.CONTRACT_MISMATCH, text, not_started=True)
         entry = None
@@ -155,7 +154,7 @@ class Dispatcher:
             raise RpcError(Code.UNIMPLEMENTED, f"no service {wanted}; served: {served}", not_started=True)
         elif name not in ("$has", "$configure"):
             raise _no_method(service, name)
-        elif call.flags & _STREAM_FLAGS:
+        elif call.flags & protocol.STREAMS:
             raise RpcError(Code.CONTRACT_MISMATCH, f"{name} does not stream", not_started=True)
         elif name == "$configure":
             step = partial(self._prepare, self.configurations.use(service, call, call.inbox.pop()))
@@ -176,7 +175,7 @@ class Dispatcher:
         try:
             if self._on_start:
                 self._loop.resolve(self._on_start())
-        except BaseException as error:
+        except RpcError as error:
             raise handler_error(error) from None
 
 

@@ -1,7 +1,9 @@
 """What the two ends of a call share: joining messages, and credit."""
 
 import asyncio
+import math
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections import deque
 
@@ -28,6 +30,7 @@ class Exchange(ABC):
         self.children: set[Exchange] = set()
         self.error: RpcError | None = None
         self.over = False
+        self.deadline = math.inf
         self.inbox_complete = False
         self.parts: list[bytes] = []
         self._size = 0
@@ -46,6 +49,17 @@ class Exchange(ABC):
     def on_message(self, message: bytes) -> None:
         """Take a whole message from the reading thread."""
 
+    def interruption(self) -> RpcError | None:
+        """Return what has cut the call short, even if the thread that will act on that has yet to."""
+        if self.error is not None:
+            return copy_of(self.error)
+        if self.deadline <= time.monotonic():
+            return expired()
+        ancestor = self.parent
+        while ancestor is not None and not ancestor.over:
+            ancestor = ancestor.parent
+        return None if ancestor is None else _orphaned()
+
     def adopt(self, child: "Exchange") -> None:
         """Make the child end when this call does."""
         self.children.add(child)
@@ -55,7 +69,7 @@ class Exchange(ABC):
     def stop_children(self) -> None:
         timed_out = self.error is not None and self.error.code == Code.DEADLINE_EXCEEDED
         for child in self.children.copy():
-            child.stop(expired() if timed_out else RpcError(Code.CANCELED, "the parent call has ended"))
+            child.stop(expired() if timed_out else _orphaned())
 
     def on_data(self, flags: int, payload: bytes) -> None:
         if self.reads_stream and not self.parts and self._received - self._returned >= protocol.WINDOW:
@@ -87,8 +101,10 @@ class Exchange(ABC):
         try:
             message = self.inbox.popleft()
         except IndexError:
-            if self.error is not None:
-                raise copy_of(self.error) from None
+            if error := self.interruption():
+                raise error from None
+            if not self.inbox_complete:
+                raise RpcError(Code.CANCELED, "the call ended before its stream did") from None
             return None
         self._taken += len(message) + protocol.MESSAGE_COST
         owed = self._taken - self._returned
@@ -126,3 +142,7 @@ class Served(Exchange):
 
 def expired() -> RpcError:
     return RpcError(Code.DEADLINE_EXCEEDED, "the deadline passed")
+
+
+def _orphaned() -> RpcError:
+    return RpcError(Code.CANCELED, "the parent call has ended")

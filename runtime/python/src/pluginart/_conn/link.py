@@ -1,5 +1,6 @@
 """What the calls of a connection need from it."""
 
+import logging
 from typing import Protocol
 
 from .._errors import RpcError
@@ -9,7 +10,10 @@ from .._wire.writer import Writer
 
 
 class Link(Protocol):
-    """A connection as its calls see it. `error` is set once it has ended."""
+    """A connection as its calls see it. `error` is set once it has ended.
+
+    Only a host has a `crash_log`. The stack of a handler's exception goes there, and not to the peer.
+    """
 
     peer: Hello
     max_message: int
@@ -17,6 +21,7 @@ class Link(Protocol):
     writer: Writer
     pool: Pool
     timers: Timers
+    crash_log: logging.Logger | None
 
     def respond(self, data: bytes) -> None:
         """Send frames that the peer caused, unless it has stopped reading."""

@@ -83,6 +83,7 @@ class Host:
                 raise RuntimeError("a Host starts only once")
             dispatcher = Dispatcher(self._services, loop)
             child = self._child = Child([_find(self._command), *self._arguments], dispatcher, loop)
+            child.connection.crash_log = self._logger
             child.logs = spawn("logs", partial(self._forward, child.stderr))
         try:
             child.shake_hands(self._stray)
