@@ -3,8 +3,11 @@ module github.com/pluginart/pluginart
 go 1.26.0
 
 require (
+	aead.dev/minisign v0.3.0
 	github.com/api7/ext-plugin-proto v0.6.1
 	github.com/google/flatbuffers v25.12.19+incompatible
+	github.com/opencontainers/go-digest v1.0.0
+	github.com/opencontainers/image-spec v1.1.1
 	github.com/rogpeppe/go-internal v1.16.0
 	github.com/santhosh-tekuri/jsonschema/v6 v6.0.3
 	github.com/spf13/cobra v1.10.2
@@ -25,8 +28,11 @@ require (
 	golang.org/x/tools v0.53.0
 	google.golang.org/grpc v1.85.0
 	google.golang.org/protobuf v1.36.12
+	oras.land/oras-go/v2 v2.7.1
 	pgregory.net/rapid v1.3.0
 )
+
+require golang.org/x/crypto v0.59.0 // indirect
 
 require (
 	github.com/BurntSushi/toml v1.6.0

@@ -17,10 +17,13 @@ type pluginKey struct {
 }
 
 var (
-	binaryOnly = []string{TypeBinary}
-	dockerOnly = []string{TypeDocker}
-	remoteOnly = []string{TypeRemote}
-	launched   = []string{TypeBinary, TypeDocker}
+	binaryOnly    = []string{TypeBinary}
+	dockerOnly    = []string{TypeDocker}
+	remoteOnly    = []string{TypeRemote}
+	installedOnly = []string{TypeInstalled}
+	programs      = []string{TypeBinary, TypeInstalled}
+	built         = []string{TypeBinary, TypeDocker}
+	launched      = []string{TypeBinary, TypeDocker, TypeInstalled}
 )
 
 var pluginKeys = map[string]pluginKey{
@@ -32,9 +35,16 @@ var pluginKeys = map[string]pluginKey{
 
 	"path":      {own: true, types: binaryOnly, read: func(p *Plugin, v value) { p.Path = v.program() }},
 	"sha256":    {own: true, types: binaryOnly, read: func(p *Plugin, v value) { p.SHA256 = v.digest() }},
-	"transport": {types: binaryOnly, read: func(p *Plugin, v value) { p.Transport = v.choice(TransportAuto, TransportSocket, TransportStdio) }},
+	"transport": {types: programs, read: func(p *Plugin, v value) { p.Transport = v.choice(TransportAuto, TransportSocket, TransportStdio) }},
 
-	"build":     {own: true, types: launched, read: readBuild},
+	"source":  {own: true, types: installedOnly, read: readSource},
+	"package": {own: true, types: installedOnly, read: func(p *Plugin, v value) { p.Package = v.name() }},
+	"version": {own: true, types: installedOnly, read: func(p *Plugin, v value) { p.Version = v.matching(wantedPattern, wantedRule) }},
+	"key": {own: true, types: installedOnly, read: func(p *Plugin, v value) {
+		p.Key = v.matching(keyPattern, `a public key, which is the line of a .pub file that begins with "RW"`)
+	}},
+
+	"build":     {own: true, types: built, read: readBuild},
 	"args":      {own: true, types: launched, read: func(p *Plugin, v value) { p.Args = v.each(value.text) }},
 	"calls":     {own: true, types: launched, read: func(p *Plugin, v value) { p.Calls = v.each(value.name) }},
 	"env":       {types: launched, read: readEnv},
@@ -49,7 +59,7 @@ var pluginKeys = map[string]pluginKey{
 	"run_args": {types: dockerOnly, read: func(p *Plugin, v value) { p.RunArgs = v.each(value.text) }},
 
 	"resources": {types: launched, read: readResources},
-	"sandbox":   {types: binaryOnly, read: readSandbox},
+	"sandbox":   {types: programs, read: readSandbox},
 
 	"address":          {own: true, types: remoteOnly, read: func(p *Plugin, v value) { p.Addresses = v.oneOrMore(value.address) }},
 	"dial_timeout":     {types: remoteOnly, read: func(p *Plugin, v value) { p.DialTimeout = v.duration(false) }},

@@ -69,9 +69,10 @@ type Contract struct {
 
 // The values of Plugin.Type.
 const (
-	TypeBinary = "binary"
-	TypeDocker = "docker"
-	TypeRemote = "remote"
+	TypeBinary    = "binary"
+	TypeDocker    = "docker"
+	TypeRemote    = "remote"
+	TypeInstalled = "installed"
 )
 
 // The values of Plugin.Transport.
@@ -100,6 +101,11 @@ type Plugin struct {
 	PassEnv   []string
 	Transport string
 	SHA256    string // 64 lower-case hex digits, or empty
+
+	Source  string // a URL, or an absolute folder
+	Package string // its name there
+	Version string // whole or in part, or empty for any
+	Key     string // that must have signed it, or empty
 
 	Sandbox   *Sandbox // nil for none
 	NoSandbox bool     // it, or [defaults], says sandbox = false

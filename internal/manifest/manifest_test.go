@@ -173,7 +173,7 @@ var mistakes = []struct{ text, want string }{
 	{plugin + "path = 'caf\xe9'", "m:4: this text is not UTF-8"},
 	{plugin + "image = '--privileged'", "m:4: image: expected the name of an image"},
 	{plugin + "image = 'x'\nresources.cpus = nan", "m:5: resources.cpus: expected a number from"},
-	{plugin + "address = 'localhost:1'\nargs = []", "m:5: args: this key is for binary and docker plugins"},
+	{plugin + "address = 'localhost:1'\nargs = []", "m:5: args: this key is for binary, docker and installed plugins"},
 	{plugin + "address = 'https://far.example'", `m:4: address: expected "HOST:PORT"`},
 	{plugin + "address = []", "m:4: address: the list is empty"},
 	{plugin + "address = 'far.example:1'", "m:4: address: far.example:1 is not on this machine"},

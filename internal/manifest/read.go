@@ -29,7 +29,7 @@ func (m *Manifest) read(root value) {
 		"plugins":  func(v value) { m.readPlugins(v, defaults) }, // Keys are read in alphabetical order.
 	}
 	for name := range top {
-		if _, ok := pluginKeys[name]; ok {
+		if _, ok := pluginKeys[name]; ok && readers[name] == nil {
 			readers[name] = func(v value) { v.fail("this key belongs under [[plugins]] or [defaults]") }
 		}
 	}
@@ -145,7 +145,7 @@ func readPlugin(entry value, defaults map[string]value) Plugin {
 		}
 		readers[name] = func(v value) {
 			if !applies {
-				v.fail("this key is for %s plugins, and this is a %s plugin", strings.Join(k.types, " and "), p.Type)
+				v.fail("this key is for %s plugins, and this is %s plugin", listed(k.types), withArticle(p.Type))
 				return
 			}
 			k.read(&p, v)
@@ -155,14 +155,28 @@ func readPlugin(entry value, defaults map[string]value) Plugin {
 	if p.Type == TypeRemote {
 		checkRemote(&p, own)
 	}
-	if p.Type == TypeBinary {
+	if p.Type == TypeInstalled {
+		completeInstalled(&p)
+	}
+	if slices.Contains(programs, p.Type) {
 		checkProgramResources(&p, own)
 	}
 	return p
 }
 
+func listed(words []string) string {
+	return strings.Replace(strings.Join(words, " and "), " and ", ", ", max(0, len(words)-2))
+}
+
+func withArticle(kind string) string {
+	if kind == TypeInstalled {
+		return "an " + kind
+	}
+	return "a " + kind
+}
+
 // sourceKeys gives the key that says where a plugin of each type is.
-var sourceKeys = map[string]string{TypeBinary: "path", TypeDocker: "image", TypeRemote: "address"}
+var sourceKeys = map[string]string{TypeBinary: "path", TypeDocker: "image", TypeRemote: "address", TypeInstalled: "source"}
 
 // readType returns the stated or inferred type, or "" after a mistake.
 func readType(entry value, own map[string]value) string {
@@ -175,13 +189,13 @@ func readType(entry value, own map[string]value) string {
 	if v, ok := own["type"]; ok {
 		kind := v.choice(sortedKeys(sourceKeys)...)
 		if kind != "" && !slices.Contains(found, kind) {
-			v.fail("a %s plugin needs the key %q", kind, sourceKeys[kind])
+			v.fail("%s plugin needs the key %q", withArticle(kind), sourceKeys[kind])
 		}
 		return kind
 	}
 	switch len(found) {
 	case 0:
-		entry.doc.report(entry.place.line, `the plugin needs one of "path", "image" and "address"`)
+		entry.doc.report(entry.place.line, `the plugin needs one of "path", "image" and "address", or a "source" to install from`)
 	case 1:
 		return found[0]
 	default:
