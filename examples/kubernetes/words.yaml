@@ -25,6 +25,20 @@ spec:
       # Above the drain timeout plus the plugin's shutdown_timeout.
       terminationGracePeriodSeconds: 30
       automountServiceAccountToken: false
+      # One lost node or zone should not take every replica.
+      topologySpreadConstraints:
+        - topologyKey: kubernetes.io/hostname
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              app: words
+        - topologyKey: topology.kubernetes.io/zone
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              app: words
       securityContext:
         runAsNonRoot: true
         seccompProfile:
@@ -110,3 +124,14 @@ spec:
         target:
           type: Utilization
           averageUtilization: 70
+---
+# Draining nodes takes one replica at a time.
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: words
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels:
+      app: words

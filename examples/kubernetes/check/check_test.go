@@ -18,6 +18,7 @@ import (
 	apps "k8s.io/api/apps/v1"
 	autoscaling "k8s.io/api/autoscaling/v2"
 	core "k8s.io/api/core/v1"
+	policy "k8s.io/api/policy/v1"
 	meta "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"sigs.k8s.io/json"
 	"sigs.k8s.io/yaml"
@@ -52,10 +53,11 @@ type example struct {
 	deployment apps.Deployment
 	service    core.Service
 	autoscaler autoscaling.HorizontalPodAutoscaler
+	budget     policy.PodDisruptionBudget
 }
 
 func (e *example) decode(text string) error {
-	return decode(text, &e.deployment, &e.service, &e.autoscaler)
+	return decode(text, &e.deployment, &e.service, &e.autoscaler, &e.budget)
 }
 
 func must(t *testing.T, err error) {
@@ -106,6 +108,8 @@ func TestThePartsFitTogether(t *testing.T) {
 	for what, holds := range map[string]bool{
 		"the Deployment selects its pods":       reflect.DeepEqual(e.deployment.Spec.Selector.MatchLabels, pod.Labels),
 		"the Service selects the pods":          reflect.DeepEqual(service.Selector, pod.Labels),
+		"the budget selects the pods":           reflect.DeepEqual(e.budget.Spec.Selector.MatchLabels, pod.Labels),
+		"the pods are spread":                   reflect.DeepEqual(pod.Spec.TopologySpreadConstraints[0].LabelSelector.MatchLabels, pod.Labels),
 		"the Service is headless":               service.ClusterIP == core.ClusterIPNone,
 		"its port is the one that is served":    named.ContainerPort == service.Ports[0].Port && e.flag("listen") == fmt.Sprint(":", named.ContainerPort),
 		"the host's manifest names the Service": strings.Contains(read(t, "host.toml"), `"`+e.service.Name+e.flag("listen")+`"`),
