@@ -10,7 +10,8 @@ FUZZTIME ?= 10s
 PLATFORMS := linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
 
 GOLANGCI_LINT_VERSION := v2.15.0
-PYTHON_PACKAGES := ruff==0.17.5 mypy==2.4.1 pytest==9.2.0 build==1.6.1 flit_core==4.2.0
+PYTHON_PACKAGES := ruff==0.17.5 mypy==2.4.1 pytest==9.2.0 build==1.6.1 flit_core==4.2.0 \
+	gunicorn==27.0.1 opentelemetry-sdk==1.46.2 uv==0.13.15
 
 # Stamps: name one as a prerequisite to get its programs in $(BIN).
 GO_TOOLS := .tools/golangci-lint-$(GOLANGCI_LINT_VERSION).stamp
@@ -72,7 +73,7 @@ $(PYTHON_TOOLS):
 	@mkdir -p "$(BIN)"
 	python3 -m venv .tools/venv
 	.tools/venv/bin/pip install --quiet --disable-pip-version-check $(PYTHON_PACKAGES)
-	@for tool in ruff mypy pytest; do ln -sf ../venv/bin/$$tool "$(BIN)"; done
+	@for tool in ruff mypy pytest uv; do ln -sf ../venv/bin/$$tool "$(BIN)"; done
 	@printf '#!/bin/sh\nexec "%s" "$$@"\n' "$(TOOLS)/venv/bin/python" > "$(BIN)/python" && chmod +x "$(BIN)/python"
 	@touch $@
 
