@@ -71,9 +71,10 @@ $(GO_TOOLS):
 # Python is wrapped, not linked: through a link it would not find its environment.
 $(PYTHON_TOOLS):
 	@mkdir -p "$(BIN)"
-	python3 -m venv .tools/venv
+	test -x .tools/venv/bin/pip || python3 -m venv .tools/venv
 	.tools/venv/bin/pip install --quiet --disable-pip-version-check $(PYTHON_PACKAGES)
 	@for tool in ruff mypy pytest uv; do ln -sf ../venv/bin/$$tool "$(BIN)"; done
+	@rm -f "$(BIN)/python"
 	@printf '#!/bin/sh\nexec "%s" "$$@"\n' "$(TOOLS)/venv/bin/python" > "$(BIN)/python" && chmod +x "$(BIN)/python"
 	@touch $@
 
