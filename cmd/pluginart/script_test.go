@@ -29,6 +29,7 @@ func TestMain(m *testing.M) {
 //	exits CODE PROGRAM ARGS...   exec, expecting this exit code
 //	await FILE                   wait until a background program has made the file
 //	doc VERB ARGS...             follow a page of the manual; see [doc]
+//	forge DIR                    serve github.com from the git repositories in DIR
 //	need TOOL...                 put tools on PATH, or skip (in CI, fail)
 //	only TOOL...                 leave nothing on PATH but pluginart and these
 func TestScripts(t *testing.T) {
@@ -51,7 +52,7 @@ func TestScripts(t *testing.T) {
 			return os.Mkdir(env.Getenv("HOME"), 0o755)
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"exits": exits, "await": await, "need": need, "only": only, "doc": doc,
+			"exits": exits, "await": await, "need": need, "only": only, "doc": doc, "forge": forge,
 		},
 	})
 }

@@ -1,14 +1,54 @@
 package gen
 
 import (
-	"crypto/rand"
+	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
+
+	"github.com/pluginart/pluginart/internal/userfile"
 )
+
+// Write makes a plan and writes it, with the user's files that it edits locked. If
+// one has changed since it was read, the plan is made again.
+func Write(ctx context.Context, makePlan func() (*Plan, error)) ([]Change, error) {
+	const maxTries = 20
+	for try := 1; ; try++ {
+		p, err := makePlan()
+		if err != nil {
+			return nil, err
+		}
+		if changes, err := p.writeLocked(ctx); !errors.Is(err, errOvertaken) || try == maxTries {
+			return changes, err
+		}
+	}
+}
+
+var errOvertaken = errors.New("another program keeps changing it")
+
+func (p *Plan) writeLocked(ctx context.Context) ([]Change, error) {
+	var edits []string
+	for path, f := range p.files {
+		if _, err := os.Stat(filepath.Dir(path)); f.role == edited && err == nil {
+			edits = append(edits, path)
+		}
+	}
+	unlock, err := userfile.Lock(ctx, edits...)
+	if err != nil {
+		return nil, err
+	}
+	defer unlock()
+	for _, path := range edits {
+		if now, _ := os.ReadFile(path); !bytes.Equal(now, p.seen[path]) { // A file that is missing was seen as empty.
+			return nil, fmt.Errorf("%s: %w", Display(path), errOvertaken)
+		}
+	}
+	return p.Write()
+}
 
 // transaction changes files, and remembers how to take each step back.
 type transaction struct{ undo []func() error }
@@ -38,7 +78,7 @@ func (tx *transaction) run(changes []Change) error {
 	for i, c := range changes {
 		var err error
 		if steps[i], err = tx.prepare(c); err != nil {
-			return fmt.Errorf("write %s: %w", Display(c.Path), err)
+			return err
 		}
 	}
 	for i, c := range changes {
@@ -60,20 +100,18 @@ func (tx *transaction) prepare(c Change) (func() error, error) {
 	if c.New == nil {
 		return func() error { return os.Remove(c.Path) }, nil
 	}
-	path := c.Path
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
+	if err := tx.makeDir(filepath.Dir(c.Path)); err != nil {
+		return nil, fmt.Errorf("write %s: %w", Display(c.Path), err)
 	}
-	if err := tx.makeDir(filepath.Dir(path)); err != nil {
+	staged, err := userfile.Stage(Display(c.Path), c.New)
+	if err != nil {
 		return nil, err
 	}
-	temp := filepath.Join(filepath.Dir(path), ".pluginart-"+rand.Text())
-	tx.undo = append(tx.undo, func() error { return os.Remove(temp) })
-	err := os.WriteFile(temp, c.New, 0o666)
-	if info, statErr := os.Stat(path); err == nil && statErr == nil {
-		err = os.Chmod(temp, info.Mode().Perm())
-	}
-	return func() error { return os.Rename(temp, path) }, err
+	tx.undo = append(tx.undo, func() error {
+		staged.Discard()
+		return nil
+	})
+	return staged.Commit, nil
 }
 
 func (tx *transaction) makeDir(dir string) error {

@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/pluginart/pluginart/internal/flatc"
+	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/idl"
 	"github.com/pluginart/pluginart/internal/manifest"
 	"github.com/pluginart/pluginart/internal/schema"
@@ -31,14 +32,17 @@ func Project(ctx context.Context, m *manifest.Manifest, opts Options) (*Plan, er
 	if err != nil {
 		return nil, err
 	}
-	if len(m.Contracts) == 0 && recorded == nil {
+	if len(m.Contracts) == 0 && m.Runtime.Dir == "" && recorded == nil {
 		return nil, fmt.Errorf("%s has no [[contracts]] to generate", m.Path)
 	}
 	p := &Plan{recorded: recorded}
-	if err := p.addContracts(ctx, m.Contracts, opts); err != nil {
+	if err := p.addContracts(ctx, m.Contracts, m.Runtime, opts); err != nil {
 		return nil, err
 	}
 	for _, lang := range Languages {
+		if lang == Go && isSDK(m.Runtime) {
+			continue
+		}
 		if p.hasRuntime(lang, m.Dir) {
 			if err := p.AddRuntime(lang, m.Dir); err != nil {
 				return nil, err
@@ -60,9 +64,18 @@ func hasNewOutput(lang *Language, contracts []manifest.Contract) bool {
 }
 
 // Contract plans one contract that is in no manifest. Its folders must be absolute.
-func Contract(ctx context.Context, c manifest.Contract, opts Options) (*Plan, error) {
+// Its Go code imports the runtime from where rt says, or else the nearest manifest.
+func Contract(ctx context.Context, c manifest.Contract, rt manifest.Runtime, opts Options) (*Plan, error) {
 	p := new(Plan)
-	return p, p.addContracts(ctx, []manifest.Contract{c}, opts)
+	if dir, ok := fspath.Upwards(c.Go, manifest.FileName); c.Go != "" && ok && !isSDK(rt) {
+		// What is wrong with that manifest is for the commands that use it to say.
+		if m, err := manifest.Load(filepath.Join(dir, manifest.FileName)); err == nil && isSDK(m.Runtime) {
+			if s, err := p.findSDK(m.Runtime); err == nil {
+				rt.Import = s.importPath
+			}
+		}
+	}
+	return p, p.addContracts(ctx, []manifest.Contract{c}, rt, opts)
 }
 
 // Load reads a contract's schema.
@@ -87,16 +100,21 @@ func Validate(contracts []manifest.Contract, notes io.Writer) error {
 
 // Current reports whether a contract's schema is valid and its code is as
 // generating would leave it, stock output and the runtime aside.
-func Current(c manifest.Contract) bool {
+func Current(c manifest.Contract, rt manifest.Runtime) bool {
 	p := new(Plan)
 	if _, err := p.addOwnOutputs([]manifest.Contract{c}, io.Discard); err != nil {
 		return false
+	}
+	if isSDK(rt) {
+		if s, err := p.findSDK(rt); err != nil || p.adoptPlanned(s) != nil {
+			return false
+		}
 	}
 	changes, err := p.Changes()
 	return err == nil && len(changes) == 0
 }
 
-func (p *Plan) addContracts(ctx context.Context, contracts []manifest.Contract, opts Options) error {
+func (p *Plan) addContracts(ctx context.Context, contracts []manifest.Contract, rt manifest.Runtime, opts Options) error {
 	schemas, err := p.addOwnOutputs(contracts, opts.Notes)
 	if err != nil {
 		return err
@@ -125,7 +143,10 @@ func (p *Plan) addContracts(ctx context.Context, contracts []manifest.Contract, 
 	if skipped != nil {
 		_, _ = fmt.Fprintf(opts.Notes, "pluginart: skipped the comparison with flatc: %v\n", skipped)
 	}
-	return p.tendGoModules(contracts, opts)
+	if isSDK(rt) {
+		return p.UseSDK(rt, goModulesOf(contracts), opts.Notes)
+	}
+	return p.tendGoModules(goModulesOf(contracts), opts)
 }
 
 // addOwnOutputs goes on past a bad contract, to report all mistakes at once.

@@ -10,16 +10,14 @@ import (
 )
 
 // goImports returns the imports of a Go file. Their offsets are their positions less one.
+// With an error, it returns those that it could read.
 func goImports(name string, src []byte) ([]*ast.ImportSpec, error) {
 	file, err := parser.ParseFile(token.NewFileSet(), name, src, parser.ImportsOnly|parser.SkipObjectResolution)
-	if err != nil {
-		return nil, err
-	}
-	return file.Imports, nil
+	return slices.DeleteFunc(file.Imports, func(spec *ast.ImportSpec) bool { return pathOf(spec) == "" }), err
 }
 
 func pathOf(spec *ast.ImportSpec) string {
-	pkg, _ := strconv.Unquote(spec.Path.Value) // The parser has checked it.
+	pkg, _ := strconv.Unquote(spec.Path.Value) // The parser reports a bad one.
 	return pkg
 }
 

@@ -3,7 +3,6 @@ package gen
 import (
 	"errors"
 	"fmt"
-	goversion "go/version"
 	"io"
 	"io/fs"
 	"os"
@@ -47,15 +46,36 @@ func hasGoRuntime(mod *modfile.File) bool {
 	return mod.Module.Mod.Path == version.Module || required(mod, version.Module) != ""
 }
 
-// tendGoModules sees to it that the modules which get Go code can build it.
-func (p *Plan) tendGoModules(contracts []manifest.Contract, opts Options) error {
-	seen := map[string]bool{}
+// isTool reports whether the module runs this program by "go tool".
+func isTool(mod *modfile.File) bool {
+	return slices.ContainsFunc(mod.Tool, func(t *modfile.Tool) bool { return hasPathPrefix(t.Path, version.Module) })
+}
+
+// GoModule says how a module, as planned, has pluginart.
+type GoModule struct {
+	Tool     bool // as a tool
+	Replaced bool // through a replace that names the project's copy
+}
+
+// GoModule describes the module in project.
+func (p *Plan) GoModule(project string) GoModule {
+	mod, err := p.goMod(project)
+	return GoModule{err == nil && isTool(mod), err == nil && replacesWithCopy(mod)}
+}
+
+// goModulesOf returns the roots of the modules that get Go code.
+func goModulesOf(contracts []manifest.Contract) (roots []string) {
 	for _, c := range contracts {
-		root, ok := fspath.Upwards(c.Go, "go.mod")
-		if c.Go == "" || !ok || seen[root] {
-			continue
+		if root, ok := fspath.Upwards(c.Go, "go.mod"); c.Go != "" && ok && !slices.Contains(roots, root) {
+			roots = append(roots, root)
 		}
-		seen[root] = true
+	}
+	return roots
+}
+
+// tendGoModules sees to it that the modules which get Go code can build it.
+func (p *Plan) tendGoModules(roots []string, opts Options) error {
+	for _, root := range roots {
 		mod, err := p.goMod(root)
 		switch {
 		case err != nil && !opts.AddRuntime:
@@ -67,13 +87,14 @@ func (p *Plan) tendGoModules(contracts []manifest.Contract, opts Options) error 
 		case opts.AddRuntime:
 			err = p.UseGoRuntime(root)
 		default:
-			_, _ = fmt.Fprintf(opts.Notes, "pluginart: the generated code imports pluginart's runtime, which %s lacks; run this again with --add-runtime\n", Display(filepath.Join(root, "go.mod")))
+			_, _ = fmt.Fprintf(opts.Notes, "pluginart: the generated code imports pluginart's runtime, which %s lacks; run this again with --add-runtime, "+
+				"or name the runtime of an application's SDK with --runtime or [runtime]\n", Display(filepath.Join(root, "go.mod")))
 		}
 		if err != nil {
 			return err
 		}
 	}
-	if opts.AddRuntime && len(seen) == 0 {
+	if opts.AddRuntime && len(roots) == 0 {
 		return errors.New("--add-runtime: no Go output is in a module; run `go mod init` first")
 	}
 	return nil
@@ -142,7 +163,7 @@ func linkGoCopy(p *Plan, project string) error {
 // requireGoRuntime does what "go get" would, without the network. A runtime
 // with no checksum is the project's copy.
 func (p *Plan) requireGoRuntime(project string, runtime debug.Module) error {
-	r, err := loadGoRuntime()
+	needs, err := coreGoNeeds()
 	if err != nil {
 		return err
 	}
@@ -151,20 +172,22 @@ func (p *Plan) requireGoRuntime(project string, runtime debug.Module) error {
 		return err
 	}
 	// Once linked, a requirement that is missing was tidied away as unused.
-	fresh, changed := !replacesWithCopy(mod), false
-	if mod.Go == nil || goversion.Compare("go"+mod.Go.Version, "go"+r.goVersion) < 0 {
-		err, changed = mod.AddGoStmt(r.goVersion), true
-	}
+	fresh := !replacesWithCopy(mod)
+	changed, err := needs.raiseGoLine(mod)
 	if fresh && runtime.Sum == "" {
 		err = errors.Join(err, mod.AddReplace(version.Module, "", "./"+goRuntimeDir, ""))
 	}
+	needs.libraries[runtime.Path] = &library{version: runtime.Version}
+	for _, lib := range needs.libraries {
+		lib.floor = lib.version // The runtime's own go.mod asks for these.
+	}
 	var added []module.Version
-	for _, m := range append(r.requires, module.Version{Path: runtime.Path, Version: runtime.Version}) {
-		switch have := required(mod, m.Path); {
-		case have == "" && (fresh || newlyRequired(project, m.Path)):
-			mod.AddNewRequire(m.Path, m.Version, m.Path != runtime.Path)
-		case have != "" && semver.Compare(have, m.Version) < 0:
+	for _, m := range needs.lacking(mod) {
+		switch {
+		case required(mod, m.Path) != "":
 			err = errors.Join(err, mod.AddRequire(m.Path, m.Version))
+		case fresh || newlyRequired(project, m.Path):
+			mod.AddNewRequire(m.Path, m.Version, m.Path != runtime.Path)
 		default:
 			continue
 		}
@@ -174,8 +197,15 @@ func (p *Plan) requireGoRuntime(project string, runtime debug.Module) error {
 		return err
 	}
 	mod.SetRequireSeparateIndirect(mod.Require)
+	return p.editGoMod(project, mod, added, runtime)
+}
+
+// editGoMod plans a changed go.mod, and the checksums of the modules that it gained.
+func (p *Plan) editGoMod(project string, mod *modfile.File, added []module.Version, runtime debug.Module) error {
 	mod.Cleanup()
-	p.Edit(filepath.Join(project, "go.mod"), modfile.Format(mod.Syntax))
+	if err := p.EditText(filepath.Join(project, "go.mod"), string(modfile.Format(mod.Syntax))); err != nil || len(added) == 0 {
+		return err
+	}
 	return p.addGoSums(project, added, runtime)
 }
 
@@ -209,8 +239,7 @@ func (p *Plan) addGoSums(project string, modules []module.Version, runtime debug
 		}
 		return semver.Compare(x.Version, y.Version)
 	})
-	p.Edit(name, []byte(strings.Join(lines, "\n")+"\n"))
-	return nil
+	return p.EditText(name, strings.Join(lines, "\n")+"\n")
 }
 
 func sumModule(line string) module.Version {
@@ -244,4 +273,12 @@ func raisedGoLine(c Change) string {
 		return fmt.Sprintf(", and raised its go line from %s to %s for the runtime", from, to)
 	}
 	return ""
+}
+
+// vendorHint tells what a module that has a vendor folder needs after a change to its go.mod.
+func vendorHint(c Change) string {
+	if _, err := os.Stat(filepath.Join(filepath.Dir(c.Path), "vendor", "modules.txt")); err != nil || filepath.Base(c.Path) != "go.mod" {
+		return ""
+	}
+	return "; run `go mod vendor`"
 }

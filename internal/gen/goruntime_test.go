@@ -18,7 +18,8 @@ func TestTheGoRuntimeIsEmbeddedWhole(t *testing.T) {
 {{range .GoFiles}}{{$p}}/{{.}} {{end}}{{range .IgnoredGoFiles}}{{$p}}/{{.}} {{end}}
 {{range .SFiles}}{{$p}}/{{.}} {{end}}{{range .EmbedFiles}}{{$p}}/{{.}} {{end}}{{end}}`
 	list := exec.Command("go", "list", "-deps", "-f", format)
-	for _, dir := range slices.Concat(goPackages, goExtras) {
+	core, extras := goPackages()
+	for _, dir := range slices.Concat(core, extras) {
 		list.Args = append(list.Args, "./"+dir)
 	}
 	list.Dir, list.Stderr = testenv.Root(), t.Output()
@@ -36,7 +37,7 @@ func TestTheGoRuntimeIsEmbeddedWhole(t *testing.T) {
 			t.Errorf("%s is not embedded; add a pattern for it to embed.go", name)
 		}
 	}
-	if mod := string(files["go.mod"]); strings.Contains(mod, "cobra") || strings.Contains(mod, "opentelemetry") || !strings.Contains(mod, "x/sys") {
+	if mod := string(files["go.mod"]); strings.Contains(mod, "cobra") || strings.Contains(mod, "opentelemetry") || strings.Contains(mod, "oras") || !strings.Contains(mod, "x/sys") {
 		t.Errorf("the copy's go.mod should require only what the runtime imports:\n%s", mod)
 	}
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/rogpeppe/go-internal/diff"
 
 	"github.com/pluginart/pluginart/internal/fspath"
+	"github.com/pluginart/pluginart/internal/textfile"
 )
 
 // marker is in a comment on the first line of every generated file that can hold one.
@@ -36,8 +37,10 @@ type plannedFile struct {
 // Plan holds files in memory, by absolute path. The zero Plan is empty.
 type Plan struct {
 	files    map[string]plannedFile
-	recorded record   // what earlier runs generated
-	outputs  []string // folders in which generated files that are not planned are stale
+	recorded record            // what earlier runs generated
+	outputs  []string          // folders in which generated files that are not planned are stale
+	copies   []string          // folders that hold a copy of a runtime
+	seen     map[string][]byte // files as Read found them on the disk
 	errs     []error
 }
 
@@ -47,12 +50,29 @@ func (p *Plan) Create(path string, data []byte) { p.add(path, data, created) }
 // Edit plans new contents for one of the user's files.
 func (p *Plan) Edit(path string, data []byte) { p.add(path, data, edited) }
 
+// EditText is Edit that keeps the file's encoding and line ends.
+func (p *Plan) EditText(path, text string) error {
+	old, err := p.Read(path)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	p.Edit(path, textfile.Rewrite(old, text))
+	return nil
+}
+
 // Read returns a file as it will be once the plan is written.
 func (p *Plan) Read(path string) ([]byte, error) {
 	if f, ok := p.files[path]; ok {
 		return f.data, nil
 	}
-	return os.ReadFile(path)
+	data, err := os.ReadFile(path)
+	if _, ok := p.seen[path]; !ok {
+		if p.seen == nil {
+			p.seen = map[string][]byte{}
+		}
+		p.seen[path] = data
+	}
+	return data, err
 }
 
 func (p *Plan) addAll(dir string, files map[string][]byte) {
@@ -78,6 +98,8 @@ type Change struct {
 	Path string
 	// Old is nil if the file is new, and New if it is to be removed.
 	Old, New []byte
+
+	runtime string // the folder of the copy of a runtime that has the file, if any
 }
 
 // String says what writing the change does, in the past tense.
@@ -131,10 +153,15 @@ func (p *Plan) Changes() ([]Change, error) {
 	if len(errs) > 0 {
 		return nil, errors.Join(errs...)
 	}
-	return append(changes, p.stale()...), nil
+	changes = append(changes, p.stale()...)
+	for i := range changes {
+		changes[i].runtime = p.copyWith(changes[i].Path)
+	}
+	return changes, nil
 }
 
-// Write brings the disk in line with the plan, wholly or not at all.
+// Write brings the disk in line with the plan, wholly or not at all. A plan that
+// edits what others may be editing goes through the function [Write].
 func (p *Plan) Write() ([]Change, error) {
 	changes, err := p.Changes()
 	if err != nil {

@@ -2,6 +2,8 @@ package gen
 
 import (
 	"bytes"
+	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path"
@@ -60,21 +62,21 @@ func linkedBy(runtimeDir string, names ...string) func(project string) bool {
 	}
 }
 
-// Summary has a line for each change, but one for all those to a copy of a runtime.
-func Summary(changes []Change) (lines []string) {
+// Report prints a line for each change that was written, but one for all those to a copy of a runtime.
+func Report(w io.Writer, changes []Change) {
+	var lines []string
 	for _, c := range changes {
-		line := c.String()
-		for _, lang := range Languages {
-			dir := string(filepath.Separator) + filepath.FromSlash(lang.RuntimeDir)
-			if project, _, ok := strings.Cut(c.Path, dir+string(filepath.Separator)); ok {
-				line = "wrote the runtime in " + Display(project+dir)
-			}
+		line := c.String() + vendorHint(c)
+		if _, err := os.Stat(c.runtime); err == nil {
+			line = "wrote the runtime in " + Display(c.runtime)
+		} else if c.runtime != "" {
+			line = "removed the runtime in " + Display(c.runtime)
 		}
 		if !slices.Contains(lines, line) {
 			lines = append(lines, line)
+			_, _ = fmt.Fprintln(w, line)
 		}
 	}
-	return lines
 }
 
 // AddRuntime plans the project's copy of a language's runtime.
@@ -83,17 +85,39 @@ func (p *Plan) AddRuntime(lang *Language, project string) error {
 	if err != nil {
 		return err
 	}
-	for name, data := range files {
-		files[name] = stamp(name, withLF(data))
-		if dir := filepath.Join(project, lang.RuntimeDir, path.Dir(name)); !slices.Contains(p.outputs, dir) {
-			p.outputs = append(p.outputs, dir) // With no manifest, no record names an older copy's files.
-		}
-	}
-	p.addAll(filepath.Join(project, lang.RuntimeDir), files)
+	p.addCopy(filepath.Join(project, lang.RuntimeDir), files)
 	if lang.link == nil {
 		return nil
 	}
 	return lang.link(p, project)
+}
+
+func (p *Plan) addCopy(top string, files map[string][]byte) {
+	for name, data := range files {
+		files[name] = stamp(name, withLF(data))
+		if dir := filepath.Join(top, path.Dir(name)); !slices.Contains(p.outputs, dir) {
+			p.outputs = append(p.outputs, dir) // With no manifest, no record names an older copy's files.
+		}
+	}
+	p.addAll(top, files)
+	p.copies = append(p.copies, top)
+}
+
+// copyWith returns the folder of the copy of a runtime, present or former, that has the file.
+func (p *Plan) copyWith(file string) string {
+	const sep = string(filepath.Separator)
+	for _, top := range p.copies {
+		if strings.HasPrefix(file, top+sep) {
+			return top
+		}
+	}
+	for _, lang := range Languages {
+		dir := sep + filepath.FromSlash(lang.RuntimeDir)
+		if project, _, ok := strings.Cut(file, dir+sep); ok {
+			return project + dir
+		}
+	}
+	return ""
 }
 
 func stamp(name string, data []byte) []byte {

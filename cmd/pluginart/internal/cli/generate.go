@@ -30,6 +30,7 @@ of each schema is compared with pluginart's.`,
 	cmd.Flags().StringVar(&opts.Flatc, "flatc", "", "the `PATH` of flatc (default: $FLATC, or else flatc on PATH)")
 	cmd.Flags().BoolVar(&opts.RequireFlatc, "require-flatc", false, "fail if flatc is missing or too old for a schema")
 	cmd.Flags().BoolVar(&opts.AddRuntime, "add-runtime", false, "add the runtime to the Go module of the output, if that lacks it")
+	runtime := cmd.Flags().String("runtime", "", "import the Go runtime from an application's SDK, at this import `PATH`")
 	var folders manifest.Contract
 	for _, lang := range gen.Languages {
 		cmd.Flags().StringVar(lang.Folder(&folders), lang.Name, "", "write SCHEMA's "+lang.Name+" code into `DIR`")
@@ -38,25 +39,29 @@ of each schema is compared with pluginart's.`,
 		if err := resolveFolders(&folders, len(args) > 0); err != nil {
 			return err
 		}
-		m, named, err := contracts(args)
-		if err != nil {
-			return err
+		if *runtime != "" && folders.Go == "" {
+			return usagef("--runtime goes with a schema and --go; a manifest has [runtime]")
 		}
 		opts.Notes = cmd.ErrOrStderr()
-		var plan *gen.Plan
-		if m != nil {
-			plan, err = gen.Project(cmd.Context(), m, opts)
-		} else {
+		makePlan := func() (*gen.Plan, error) {
+			m, named, err := contracts(args)
+			if err != nil {
+				return nil, err
+			}
+			if m != nil {
+				return gen.Project(cmd.Context(), m, opts)
+			}
 			folders.Schema, folders.Include = named[0].Schema, named[0].Include
-			plan, err = gen.Contract(cmd.Context(), folders, opts)
+			return gen.Contract(cmd.Context(), folders, manifest.Runtime{Import: *runtime}, opts)
 		}
-		switch {
-		case err != nil:
-			return err
-		case *check:
-			return printDrift(cmd, plan)
+		if *check {
+			return printDrift(cmd, makePlan)
 		}
-		return writePlan(cmd, plan)
+		changes, err := gen.Write(cmd.Context(), makePlan)
+		if err == nil {
+			gen.Report(cmd.ErrOrStderr(), changes)
+		}
+		return err
 	}
 	return cmd
 }
@@ -78,7 +83,11 @@ func resolveFolders(c *manifest.Contract, wanted bool) (err error) {
 	return err
 }
 
-func printDrift(cmd *cobra.Command, plan *gen.Plan) error {
+func printDrift(cmd *cobra.Command, makePlan func() (*gen.Plan, error)) error {
+	plan, err := makePlan()
+	if err != nil {
+		return err
+	}
 	changes, err := plan.Changes()
 	if err != nil || len(changes) == 0 {
 		return err
@@ -89,15 +98,4 @@ func printDrift(cmd *cobra.Command, plan *gen.Plan) error {
 		}
 	}
 	return errors.New("the generated code is out of date; run `pluginart generate`")
-}
-
-func writePlan(cmd *cobra.Command, plan *gen.Plan) error {
-	changes, err := plan.Write()
-	if err != nil {
-		return err
-	}
-	for _, line := range gen.Summary(changes) {
-		cmd.PrintErrln(line)
-	}
-	return nil
 }

@@ -35,7 +35,10 @@ manifest, generated code, a plugin, a host, a test and a Dockerfile.`,
 		if opts.Kind = *lang; opts.Module != "" && opts.Kind != gen.Go.Name {
 			return usagef("--module goes with --lang go")
 		}
-		result, err := scaffold.New(args[0], *opts)
+		if opts.SDK && opts.Kind != gen.Go.Name {
+			return usagef("--sdk goes with --lang go")
+		}
+		result, err := scaffold.New(cmd.Context(), args[0], *opts)
 		if err != nil {
 			return err
 		}
@@ -48,6 +51,7 @@ func scaffoldFlags(cmd *cobra.Command) *scaffold.Options {
 	opts := new(scaffold.Options)
 	cmd.Flags().StringVar(&opts.Schema, "schema", "", "copy this schema `FILE` and its includes, in place of the starter")
 	cmd.Flags().StringArrayVarP(&opts.Includes, "include", "I", nil, "look for included schemas in `DIR` too; may be repeated")
+	cmd.Flags().BoolVar(&opts.SDK, "sdk", false, "keep the Go runtime in the module, for other people's plugins to import")
 	cmd.PreRunE = func(*cobra.Command, []string) error {
 		if opts.Schema == "" && len(opts.Includes) > 0 {
 			return usagef("-I goes with --schema")

@@ -21,7 +21,7 @@ import (
 // warnOfStaleCode names the schemas whose generated code is behind them.
 func warnOfStaleCode(m *manifest.Manifest, log io.Writer) {
 	for _, c := range m.Contracts {
-		if !gen.Current(c) {
+		if !gen.Current(c, m.Runtime) {
 			_, _ = fmt.Fprintf(log, "warning: the generated code does not match %s; run `pluginart generate`, and build again\n", gen.Display(c.Schema))
 		}
 	}

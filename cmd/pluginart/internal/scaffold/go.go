@@ -6,6 +6,7 @@ import (
 	"go/parser"
 	"go/token"
 	"go/types"
+	"io"
 	"path"
 	"regexp"
 	"strconv"
@@ -17,6 +18,7 @@ import (
 	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/gen"
 	"github.com/pluginart/pluginart/internal/gen/naming"
+	"github.com/pluginart/pluginart/internal/manifest"
 	"github.com/pluginart/pluginart/internal/schema"
 )
 
@@ -27,6 +29,9 @@ var goKind = &kind{
 	funcs:    goFuncs,
 	next:     []string{"go run ./host", "go test ./..."},
 }
+
+// sdkRuntimeDir is where --sdk puts the runtime. The generated package goes beside it.
+const sdkRuntimeDir = "sdk/pluginart"
 
 // goService is a service as the generated package names it.
 type goService struct {
@@ -68,6 +73,7 @@ func goFuncs(p *project) (template.FuncMap, error) {
 	return template.FuncMap{
 		"pluginServices": func() []goService { return plugin },
 		"hostServices":   func() []goService { return host },
+		"isTool":         func() bool { return p.plan.GoModule(p.dir).Tool },
 		"usesIter":       func() bool { return streams },
 		"genImport":      func() string { return strconv.Quote(path.Join(p.Module, p.GenDir)) },
 	}, nil
@@ -111,6 +117,9 @@ func (p *project) useGoRuntime() error {
 	}
 	if _, ok := fspath.Upwards(p.dir, "go.work"); ok { // For a module that is in it, this raises the workspace's go line.
 		p.prepare = append(p.prepare, "go work use .")
+	}
+	if p.RuntimeDir != "" {
+		return p.plan.UseSDK(manifest.Runtime{Dir: p.path(p.RuntimeDir)}, nil, io.Discard)
 	}
 	return p.plan.UseGoRuntime(p.dir)
 }

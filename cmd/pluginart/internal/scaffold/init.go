@@ -2,11 +2,14 @@ package scaffold
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path"
 	"path/filepath"
+	"strings"
 
 	"golang.org/x/mod/modfile"
 	"golang.org/x/mod/module"
@@ -14,11 +17,17 @@ import (
 	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/gen"
 	"github.com/pluginart/pluginart/internal/manifest"
+	"github.com/pluginart/pluginart/internal/textfile"
 )
 
 // Init sets up a plugin at the root of the Go module around the working folder.
-// An empty name stands for the last element of the module's path.
-func Init(name string, opts Options) (*Result, error) {
+// An empty name stands for the last element of the module's path. For an SDK,
+// a module that is set up already is switched to one.
+func Init(ctx context.Context, name string, opts Options) (*Result, error) {
+	return setUp(ctx, func() (*project, error) { return planInit(ctx, name, opts) })
+}
+
+func planInit(ctx context.Context, name string, opts Options) (*project, error) {
 	wd, err := os.Getwd()
 	if err != nil {
 		return nil, err
@@ -40,6 +49,9 @@ func Init(name string, opts Options) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
+	if p.has(manifest.FileName) && opts.SDK && name == "" && opts.Schema == "" {
+		return p, p.switchToSDK(ctx)
+	}
 	if p.has(manifest.FileName) {
 		return nil, fmt.Errorf("%s already exists; add [[contracts]] and [[plugins]] to it and run `pluginart generate`", gen.Display(p.path(manifest.FileName)))
 	}
@@ -47,5 +59,41 @@ func Init(name string, opts Options) (*Result, error) {
 	if p.has(p.PluginDir) || p.has(p.HostDir) {
 		p.PluginDir, p.HostDir = "cmd/"+p.Name+"-plugin", "cmd/"+p.Name+"-host"
 	}
-	return p.write(goKind, opts)
+	if err := p.addAll(goKind, opts); err != nil {
+		return nil, err
+	}
+	if p.plan.GoModule(dir).Replaced {
+		p.note = "go.mod now has a replace, so nobody can `go install` this module by version or import its generated code; `pluginart init --sdk` changes that"
+	}
+	return p, nil
+}
+
+// switchToSDK gives the manifest a [runtime], and generates.
+func (p *project) switchToSDK(ctx context.Context) error {
+	file := p.path(manifest.FileName)
+	m, err := manifest.Load(gen.Display(file))
+	if err != nil {
+		return err
+	}
+	if m.Runtime != (manifest.Runtime{}) {
+		return fmt.Errorf("%s: the manifest already says where the runtime is; `pluginart generate` keeps it in step", m.Runtime.Pos)
+	}
+	m.Runtime.Dir = p.path(sdkRuntimeDir)
+	if p.plan, err = gen.Project(ctx, m, gen.Options{Notes: io.Discard}); err != nil {
+		return err
+	}
+	data, err := p.plan.Read(file)
+	if err != nil {
+		return err
+	}
+	text, err := textfile.Decode(data)
+	if err != nil {
+		return err
+	}
+	text = strings.TrimSuffix(text, "\n") + "\n\n[runtime]\ngo = " + quote(sdkRuntimeDir) + "\n"
+	if _, err := manifest.Parse(m.Path, text); err != nil {
+		return fmt.Errorf("cannot add [runtime] to the manifest; set its key go to %q and run `pluginart generate`", sdkRuntimeDir)
+	}
+	p.existed, p.next = true, []string{"go build ./...", "pluginart build"}
+	return p.plan.EditText(file, text)
 }

@@ -43,6 +43,7 @@ type project struct {
 
 	SchemaFile         string // the root schema's path
 	Module             string // path of the Go module
+	RuntimeDir         string // where an SDK keeps the runtime; empty for no SDK
 	PluginDir, HostDir string // where the templates' folders plugin and host go
 
 	target  string // one of Targets, or empty
@@ -50,4 +51,7 @@ type project struct {
 	plan    *gen.Plan
 	code    map[string][]byte // what the generator wrote
 	prepare []string          // commands to run before the project builds
+	next    []string          // and those that try it
+	note    string
+	existed bool // it was a project already
 }

@@ -7,7 +7,6 @@ import (
 	"go/format"
 	"io/fs"
 	"maps"
-	"os"
 	"path"
 	"slices"
 	"strings"
@@ -71,7 +70,7 @@ func (p *project) addFile(name string, data []byte) (err error) {
 
 // appendLines adds to one of the user's files the lines that it lacks.
 func (p *project) appendLines(name string, lines []byte) error {
-	data, err := os.ReadFile(p.path(name))
+	data, err := p.plan.Read(p.path(name))
 	if err != nil {
 		return err
 	}

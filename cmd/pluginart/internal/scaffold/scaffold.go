@@ -2,11 +2,13 @@ package scaffold
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"go/types"
 	"io/fs"
 	"os"
+	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -22,6 +24,7 @@ type Options struct {
 	Schema   string   // the user's own schema; empty for the starter
 	Includes []string // folders of the files that it includes
 	For      string   // one of Targets, in place of Schema; or empty
+	SDK      bool     // keep the Go runtime in the module, for others to import
 	Module   string   // path of a new Go module; empty for example.com/NAME
 }
 
@@ -29,6 +32,7 @@ type Options struct {
 type Result struct {
 	Dir   string
 	Edits []gen.Change // to files that were there before
+	Note  string       // a caveat, or empty
 	Next  []string     // commands to run there
 }
 
@@ -42,7 +46,27 @@ func Kinds() []string {
 }
 
 // New makes a project in dir, which must be empty or missing, and names the plugin after it.
-func New(dir string, opts Options) (*Result, error) {
+func New(ctx context.Context, dir string, opts Options) (*Result, error) {
+	return setUp(ctx, func() (*project, error) { return planNew(dir, opts) })
+}
+
+// setUp writes the project that plan makes.
+func setUp(ctx context.Context, plan func() (*project, error)) (*Result, error) {
+	var p *project
+	changes, err := gen.Write(ctx, func() (_ *gen.Plan, err error) {
+		if p, err = plan(); err != nil {
+			return nil, err
+		}
+		return p.plan, nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	edits := slices.DeleteFunc(changes, func(c gen.Change) bool { return c.Old == nil && !p.existed })
+	return &Result{Dir: p.dir, Edits: edits, Note: p.note, Next: append(p.prepare, p.next...)}, nil
+}
+
+func planNew(dir string, opts Options) (*project, error) {
 	i := slices.Index(Kinds(), cmp.Or(opts.Kind, goKind.name))
 	if i < 0 {
 		return nil, fmt.Errorf("there is no %q kind of project", opts.Kind)
@@ -63,7 +87,7 @@ func New(dir string, opts Options) (*Result, error) {
 		return nil, err
 	}
 	p.Module = cmp.Or(opts.Module, "example.com/"+p.Name)
-	return p.write(kinds[i], opts)
+	return p, p.addAll(kinds[i], opts)
 }
 
 func newProject(dir, name string) (*project, error) {
@@ -87,15 +111,18 @@ var takenNames = strings.Fields(`
 	lambda none nonlocal not or pass raise try while with yield
 	asyncio pluginart sys`)
 
-func (p *project) write(k *kind, opts Options) (*Result, error) {
+func (p *project) addAll(k *kind, opts Options) error {
 	p.target = opts.For
 	p.GenDir = strings.ReplaceAll(k.genDir, "PACKAGE", p.Package)
+	if opts.SDK {
+		p.GenDir, p.RuntimeDir = path.Join(path.Dir(sdkRuntimeDir), p.Package), sdkRuntimeDir
+	}
 	source, err := p.addSchema(k, opts)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if p.code, err = p.plan.AddCode(k.language, p.Schema, gen.Output{Dir: p.path(p.GenDir), Source: source}); err != nil {
-		return nil, err
+		return err
 	}
 	p.Call = "pluginart describe " + p.Name
 	if p.Starter {
@@ -105,7 +132,7 @@ func (p *project) write(k *kind, opts Options) (*Result, error) {
 		p.Call = "pluginart call " + p.Name + " " + targets[p.target].call
 	}
 	if err := p.addTemplates(k); err != nil {
-		return nil, err
+		return err
 	}
 	if k.language == gen.Go {
 		err = p.useGoRuntime()
@@ -113,19 +140,14 @@ func (p *project) write(k *kind, opts Options) (*Result, error) {
 		err = p.plan.AddRuntime(k.language, p.dir)
 	}
 	if err != nil {
-		return nil, err
+		return err
 	}
 	p.plan.Record(p.path(manifest.FileName))
-	changes, err := p.plan.Write()
-	if err != nil {
-		return nil, err
-	}
-	edits := slices.DeleteFunc(changes, func(c gen.Change) bool { return c.Old == nil })
-	next := append(p.prepare, "pluginart build", p.Call)
+	p.next = []string{"pluginart build", p.Call}
 	for _, command := range k.next {
-		next = append(next, strings.ReplaceAll(command, "./host", "./"+p.HostDir))
+		p.next = append(p.next, strings.ReplaceAll(command, "./host", "./"+p.HostDir))
 	}
-	return &Result{Dir: p.dir, Edits: edits, Next: next}, nil
+	return nil
 }
 
 func (p *project) path(name string) string { return filepath.Join(p.dir, filepath.FromSlash(name)) }

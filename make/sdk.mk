@@ -1,0 +1,11 @@
+.PHONY: generate-tables vet-floors
+
+generate: generate-tables
+vet: vet-floors
+
+generate-tables:
+	go test ./internal/gen -count=1 -run '^TestTheFactsAboutLibrariesAreCurrent$$' -update
+
+# The race detector would make this ten times slower.
+vet-floors:
+	go test ./internal/gen -count=1 -run '^TestTheRuntimeSuitsTheOldestLibrariesAllowed$$'
