@@ -3,6 +3,7 @@ package dynamic
 import (
 	"errors"
 	"fmt"
+	"io"
 
 	"github.com/pluginart/pluginart/internal/schema"
 	"github.com/pluginart/pluginart/runtime/codec"
@@ -22,25 +23,46 @@ const maxNested = 8
 
 // Decode returns as JSON text the FlatBuffer buf, whose root is table, which is
 // of s. It checks buf as [codec.Unmarshal] does.
-func Decode(s *schema.Schema, table *schema.Table, buf []byte, opts Options) ([]byte, error) {
-	v, err := DecodeValue(s, table, buf, opts)
-	if err != nil {
+func Decode(_ *schema.Schema, table *schema.Table, buf []byte, opts Options) ([]byte, error) {
+	f := &formatter{indent: opts.Indent}
+	if err := errors.Join(decode(f, table, buf, opts), f.err); err != nil {
 		return nil, err
 	}
-	return Format(v, opts.Indent)
+	return f.out, nil
+}
+
+// DecodeTo is [Decode] without holding the text. It may have written a part
+// when it finds a fault; [Check] finds that beforehand.
+func DecodeTo(w io.Writer, table *schema.Table, buf []byte, opts Options) error {
+	f := &formatter{indent: opts.Indent, w: w}
+	if err := decode(f, table, buf, opts); err != nil {
+		return err
+	}
+	f.flush()
+	return f.err
+}
+
+// Check returns the fault, if any, that decoding would find in buf.
+func Check(table *schema.Table, buf []byte, opts Options) error {
+	return decode(discard{}, table, buf, opts)
 }
 
 // DecodeValue is [Decode] into a tree of values, which shares no memory with buf.
 func DecodeValue(_ *schema.Schema, table *schema.Table, buf []byte, opts Options) (Object, error) {
-	root := &tableReader{d: &decoder{defaults: opts.Defaults}, table: table}
-	if err := codec.Unmarshal(buf, root); err != nil {
+	var t tree
+	if err := decode(&t, table, buf, opts); err != nil {
 		return nil, err
 	}
-	return root.object, nil
+	return t.root.(Object), nil
 }
 
-// decoder is the state of one DecodeValue. Its methods fail by codec.Fail.
+func decode(out sink, table *schema.Table, buf []byte, opts Options) error {
+	return codec.Unmarshal(buf, &tableReader{d: &decoder{out: out, defaults: opts.Defaults}, table: table})
+}
+
+// decoder is the state of one decoding. Its methods fail by codec.Fail.
 type decoder struct {
+	out           sink
 	defaults      bool
 	depth, nested int
 	// unpacked counts, roughly in bytes, all that was read. A nested buffer gets
@@ -59,10 +81,10 @@ func (d *decoder) spend(ref codec.Ref, size int) {
 // tableReader is a codec.Message that only decodes.
 type tableReader struct {
 	codec.Message
-	d      *decoder
-	table  *schema.Table
-	ref    codec.Ref // that led here
-	object Object
+	d     *decoder
+	table *schema.Table
+	ref   codec.Ref     // that led here
+	only  *schema.Field // if set, its value stands for the table
 }
 
 func (r *tableReader) DecodeTable(t codec.Table) {
@@ -70,90 +92,105 @@ func (r *tableReader) DecodeTable(t codec.Table) {
 	if d.depth++; d.depth > codec.MaxDepth {
 		codec.Fail(fmt.Errorf("%w: tables nest deeper than %d", codec.ErrLimit, codec.MaxDepth))
 	}
-	r.object = Object{}
+	if r.only != nil {
+		r.field(t, r.only, r.has(t, r.only))
+	} else {
+		r.fields(t)
+	}
+	d.depth--
+}
+
+func (r *tableReader) fields(t codec.Table) {
+	d, keys := r.d, 0
+	d.out.open("{}", true)
 	for _, f := range r.table.Fields {
 		if f.Deprecated {
 			continue
 		}
-		var tag, value any
-		if f.Type.UnionOf() != nil {
-			tag, value = d.unionField(t, f)
+		present := r.has(t, f)
+		if !present && !d.defaults {
+			continue
+		}
+		if keys++; f.Type.UnionOf() != nil {
+			d.unionField(t, f, present)
 		} else {
-			value = r.field(t, f)
+			d.out.key(f.Name)
+			r.field(t, f, present)
 		}
-		if f.Required && tag == nil && value == nil {
-			codec.Require(false, r.table.Name+"."+f.Name)
-		}
-		r.add(f, tag, value)
 	}
-	d.spend(r.ref, len(r.object))
-	d.depth--
+	d.out.close()
+	d.spend(r.ref, keys)
 }
 
-func (r *tableReader) add(f *schema.Field, tag, value any) {
-	if r.d.defaults && tag == nil && value == nil {
-		tag, value = absent(f)
+// has reports whether a field is there, and fails if a required one is not.
+func (r *tableReader) has(t codec.Table, f *schema.Field) bool {
+	present := t.Has(f.ID)
+	if present && f.Type.Kind == schema.KindUnion {
+		present = unionTag(t, f) != 0
 	}
-	if tag != nil || r.d.defaults && f.Type.UnionOf() != nil {
-		r.object = append(r.object, Member{f.TagName(), tag})
+	if f.Required && !present {
+		codec.Require(false, r.table.Name+"."+f.Name)
 	}
-	if value != nil || r.d.defaults {
-		r.object = append(r.object, Member{f.Name, value})
+	return present
+}
+
+func (r *tableReader) field(t codec.Table, f *schema.Field, present bool) {
+	switch d, kind := r.d, f.Type.Kind; {
+	case f.As != "" && f.As != schema.AsArray:
+		r.form(t, f, present)
+	case !present:
+		d.out.value(absent(f))
+	case kind == schema.KindVector:
+		d.vector(t.Ref(f.ID), f)
+	case kind == schema.KindString || kind == schema.KindTable:
+		d.referent(t.Ref(f.ID), f.Type)
+	default:
+		if kind == schema.KindStruct {
+			d.spend(r.ref, f.Type.Size())
+		}
+		d.inline(r.ref, f.Type, t.Field(f.ID, f.Type.Size()))
 	}
 }
 
 // absent returns what an absent field reads as.
-func absent(f *schema.Field) (tag, value any) {
+func absent(f *schema.Field) any {
 	switch t := f.Type; {
 	case f.Optional || f.Nullable || t.Kind == schema.KindTable || t.Kind == schema.KindStruct:
-		return nil, nil
-	case t.Kind == schema.KindUnion:
-		return noMember, nil
-	case t.UnionOf() != nil:
-		return []any{}, []any{}
-	case t.Kind == schema.KindVector && t.Elem.Kind == schema.KindUint8:
-		return nil, []byte{}
-	case t.Kind == schema.KindVector:
-		return nil, []any{}
-	case t.Kind == schema.KindString:
-		return nil, f.Default.String
-	default:
-		return nil, scalarValue(t, defaultBits(f))
-	}
-}
-
-func (r *tableReader) field(t codec.Table, f *schema.Field) any {
-	if !t.Has(f.ID) {
 		return nil
+	case t.IsBytes():
+		return []byte{}
+	case t.Kind == schema.KindVector:
+		return []any{}
+	case t.Kind == schema.KindString:
+		return f.Default.String
+	default:
+		return scalarValue(t, defaultBits(f))
 	}
-	switch f.Type.Kind {
-	case schema.KindVector:
-		return r.d.vector(t.Ref(f.ID), f)
-	case schema.KindString, schema.KindTable:
-		return r.d.referent(t.Ref(f.ID), f.Type)
-	case schema.KindStruct:
-		r.d.spend(r.ref, f.Type.Size())
-	}
-	return r.d.inline(r.ref, f.Type, t.Field(f.ID, f.Type.Size()))
 }
 
 // referent reads a string, a table, or the struct that a union refers to.
-func (d *decoder) referent(ref codec.Ref, t schema.Type) any {
+func (d *decoder) referent(ref codec.Ref, t schema.Type) {
 	switch t.Kind {
 	case schema.KindString:
-		text := ref.Text()
-		d.unpacked += int64(len(text))
-		return text
+		d.out.value(d.text(ref))
 	case schema.KindTable:
-		ref.SpendTables(1, 32+8*len(t.Table.Fields))
-		d.unpacked += 8
-		r := &tableReader{d: d, table: t.Table, ref: ref}
-		ref.Table(r)
-		return r.object
+		d.spendTable(ref, t.Table)
+		ref.Table(&tableReader{d: d, table: t.Table, ref: ref})
 	default:
 		d.unpacked += int64(t.Size())
-		return d.inline(ref, t, ref.Struct(t.Size()))
+		d.inline(ref, t, ref.Struct(t.Size()))
 	}
+}
+
+func (d *decoder) spendTable(ref codec.Ref, t *schema.Table) {
+	ref.SpendTables(1, 32+8*len(t.Fields))
+	d.unpacked += 8
+}
+
+func (d *decoder) text(ref codec.Ref) string {
+	text := ref.Text()
+	d.unpacked += int64(len(text))
+	return text
 }
 
 func (d *decoder) open(ref codec.Ref, size int) codec.Vector {
@@ -162,82 +199,47 @@ func (d *decoder) open(ref codec.Ref, size int) codec.Vector {
 	return v
 }
 
-// references opens a vector of offsets, and makes a list for what they refer to.
-func (d *decoder) references(ref codec.Ref) (codec.Vector, []any) {
+// references opens a vector of offsets, and charges a list for what they refer to.
+func (d *decoder) references(ref codec.Ref) codec.Vector {
 	const interfaceSize = 16
 	v := d.open(ref, 4)
 	ref.Spend(interfaceSize * int64(v.Len()))
-	return v, make([]any, v.Len())
+	return v
 }
 
-func (d *decoder) vector(ref codec.Ref, f *schema.Field) any {
+func (d *decoder) vector(ref codec.Ref, f *schema.Field) {
 	elem := *f.Type.Elem
 	if elem.Kind == schema.KindString || elem.Kind == schema.KindTable {
-		v, list := d.references(ref)
-		for i := range list {
-			list[i] = d.referent(v.Ref(i), elem)
+		v := d.references(ref)
+		d.out.open("[]", true)
+		for i := range v.Len() {
+			d.referent(v.Ref(i), elem)
 		}
-		return list
+		d.out.close()
+		return
 	}
 	data := d.open(ref, elem.Size()).Bytes()
-	if f.NestedRoot != nil && d.nested < maxNested {
-		if object, ok := d.unpack(ref, f.NestedRoot, data); ok {
-			return object
-		}
+	if f.NestedRoot == nil || d.nested == maxNested || !d.unpack(ref, f.NestedRoot, data) {
+		d.elements(ref, elem, data)
 	}
-	return d.elements(ref, elem, data)
 }
 
 // unpack reads a nested buffer. Generated code takes any bytes there, so a
-// malformed one is no error.
-func (d *decoder) unpack(ref codec.Ref, root *schema.Table, data []byte) (Object, bool) {
-	inner := *d
-	inner.nested, inner.unpacked = d.nested+1, 0
-	r := &tableReader{d: &inner, table: root}
-	err := codec.Unmarshal(data, r)
+// malformed one is no error, and must be known before any of it is shown.
+func (d *decoder) unpack(ref codec.Ref, root *schema.Table, data []byte) bool {
+	read := func(out sink) (int64, error) {
+		inner := decoder{out: out, defaults: d.defaults, depth: d.depth, nested: d.nested + 1}
+		err := codec.Unmarshal(data, &tableReader{d: &inner, table: root})
+		return inner.unpacked, err
+	}
+	unpacked, err := read(discard{})
 	if errors.Is(err, codec.ErrLimit) {
 		codec.Fail(err)
 	}
-	ref.Spend(inner.unpacked)
-	d.unpacked += inner.unpacked
-	return r.object, err == nil
-}
-
-func (d *decoder) unionField(t codec.Table, f *schema.Field) (tag, value any) {
-	u, ref := f.Type.UnionOf(), t.Ref(f.ID)
-	if !ref.Present() {
-		return nil, nil
+	ref.Spend(unpacked)
+	d.unpacked += unpacked
+	if err == nil && d.out != (discard{}) {
+		_, err = read(d.out)
 	}
-	size := u.Base.Size()
-	if f.Type.Kind == schema.KindUnion {
-		if b := t.Field(f.ID-1, size); b != nil && load(b, u.Base) != 0 {
-			return d.member(ref, u, load(b, u.Base))
-		}
-		return nil, nil
-	}
-	var b []byte
-	if t.Has(f.ID - 1) {
-		b = d.open(t.Ref(f.ID-1), size).Bytes()
-	}
-	v, values := d.references(ref)
-	if len(b)/size != v.Len() {
-		codec.Fail(fmt.Errorf("malformed message: a vector of %d unions has %d tags", v.Len(), len(b)/size))
-	}
-	tags := make([]any, v.Len())
-	for i := range tags {
-		tags[i], values[i] = d.member(v.Ref(i), u, load(b[i*size:], u.Base))
-	}
-	return tags, values
-}
-
-// member never follows ref for a tag that the schema does not know.
-func (d *decoder) member(ref codec.Ref, u *schema.Union, bits uint64) (tag, value any) {
-	switch m := u.ByTag(int64(bits)); {
-	case bits == 0:
-		return noMember, nil
-	case m == nil:
-		return scalarValue(schema.Type{Kind: u.Base}, bits), nil
-	default:
-		return m.Name, d.referent(ref, m.Type)
-	}
+	return err == nil
 }

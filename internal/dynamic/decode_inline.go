@@ -8,33 +8,40 @@ import (
 )
 
 // inline reads the scalar, struct or array at the start of b.
-func (d *decoder) inline(ref codec.Ref, t schema.Type, b []byte) any {
+func (d *decoder) inline(ref codec.Ref, t schema.Type, b []byte) {
 	switch t.Kind {
 	case schema.KindStruct:
 		// Structs within structs take no bytes of their own.
 		d.spend(ref, len(t.Struct.Fields))
-		object := make(Object, len(t.Struct.Fields))
-		for i, f := range t.Struct.Fields {
-			object[i] = Member{f.Name, d.inline(ref, f.Type, b[f.Offset:])}
+		d.out.open("{}", true)
+		for _, f := range t.Struct.Fields {
+			d.out.key(f.Name)
+			d.inline(ref, f.Type, b[f.Offset:])
 		}
-		return object
+		d.out.close()
 	case schema.KindArray:
-		return d.elements(ref, *t.Elem, b[:t.Size()])
+		d.elements(ref, *t.Elem, b[:t.Size()])
 	default:
-		return scalarValue(t, load(b, t.Wire()))
+		if d.out != (discard{}) {
+			d.out.value(scalarValue(t, load(b, t.Wire())))
+		}
 	}
 }
 
-func (d *decoder) elements(ref codec.Ref, elem schema.Type, b []byte) any {
+func (d *decoder) elements(ref codec.Ref, elem schema.Type, b []byte) {
 	if elem.Kind == schema.KindUint8 {
-		return append([]byte{}, b...)
+		d.out.value(b)
+		return
 	}
-	size := elem.Size()
-	list := make([]any, len(b)/size)
-	for i := range list {
-		list[i] = d.inline(ref, elem, b[i*size:])
+	size, lines := elem.Size(), elem.Kind == schema.KindStruct
+	for i := 0; i < len(b) && elem.Kind == schema.KindEnum && !lines; i += size {
+		lines = enumName(elem.Enum, int64(load(b[i:], elem.Wire()))) != ""
 	}
-	return list
+	d.out.open("[]", lines)
+	for i := 0; i < len(b); i += size {
+		d.inline(ref, elem, b[i:])
+	}
+	d.out.close()
 }
 
 func scalarValue(t schema.Type, bits uint64) any {

@@ -10,33 +10,76 @@ import (
 
 // Encode returns JSON text as a FlatBuffer whose root is table, which is of s.
 func Encode(s *schema.Schema, table *schema.Table, text []byte) ([]byte, error) {
-	p, v, err := parseAll(text)
-	if err != nil {
-		return nil, err
-	}
-	buf, err := EncodeValue(s, table, v)
-	return buf, p.locate(err)
+	return Encoding{}.Encode(s, table, text)
 }
 
 // EncodeValue is [Encode] for a tree of values. It does not change v.
 func EncodeValue(s *schema.Schema, table *schema.Table, v any) ([]byte, error) {
-	root := &tableWriter{e: &encoder{schema: s, keys: map[*schema.Decl]map[string]int{}}, table: table, value: v}
-	if table == s.Root {
-		root.identifier = s.FileIdentifier
-	}
-	return codec.Marshal(root)
+	return codec.Marshal(newEncoder(s).root(table, v))
 }
 
-// encoder is the state of one EncodeValue. Its methods fail by codec.Fail.
+// Encoding holds the options of [Encode].
+type Encoding struct {
+	// SizePrefixed puts the buffer's length before it.
+	SizePrefixed bool
+	// Warn, if set, is told once for each field that flatc would write differently.
+	Warn func(*Error)
+}
+
+// Encode is the function [Encode] with options.
+func (o Encoding) Encode(s *schema.Schema, table *schema.Table, text []byte) ([]byte, error) {
+	p, v, err := parseAll(text, map[int]*longList{})
+	if err != nil {
+		return nil, err
+	}
+	e, marshal := newEncoder(s), codec.Marshal
+	if o.SizePrefixed {
+		marshal = codec.MarshalSizePrefixed
+	}
+	buf, err := marshal(e.root(table, v))
+	if err != nil {
+		return nil, p.locate(err)
+	}
+	for i := 0; i < len(e.warnings) && o.Warn != nil; i++ {
+		o.Warn(p.placeOf(e.warnings[i]))
+	}
+	return buf, nil
+}
+
+// encoder is the state of one encoding. Its methods fail by codec.Fail.
 type encoder struct {
-	schema *schema.Schema
-	path   []step
-	depth  int
-	keys   map[*schema.Decl]map[string]int // see slotsOf
+	schema   *schema.Schema
+	path     []step
+	depth    int
+	keys     map[*schema.Decl]map[string]int // see slotsOf
+	warned   []*schema.Field
+	warnings []*Error
+}
+
+func newEncoder(s *schema.Schema) *encoder {
+	return &encoder{schema: s, keys: map[*schema.Decl]map[string]int{}}
+}
+
+func (e *encoder) root(table *schema.Table, v any) *tableWriter {
+	w := &tableWriter{e: e, table: table, value: v}
+	if table == e.schema.Root {
+		w.identifier = e.schema.FileIdentifier
+	}
+	return w
+}
+
+func (e *encoder) here(message string) *Error {
+	return &Error{Path: pathText(e.path), Message: message, steps: slices.Clone(e.path)}
+}
+
+func (e *encoder) warn(f *schema.Field, message string) {
+	if !slices.Contains(e.warned, f) {
+		e.warned, e.warnings = append(e.warned, f), append(e.warnings, e.here(message))
+	}
 }
 
 func (e *encoder) failf(format string, args ...any) {
-	codec.Fail(&Error{Path: pathText(e.path), Message: fmt.Sprintf(format, args...), steps: e.path})
+	codec.Fail(e.here(fmt.Sprintf(format, args...)))
 }
 
 func (e *encoder) mismatch(want string, v any) { e.failf("want %s, got %s", want, describe(v)) }
@@ -75,6 +118,13 @@ func (e *encoder) arrange(d *schema.Decl, fields []*schema.Field, v any) []any {
 	if list, ok := v.([]any); ok && len(list) == len(slots) && len(e.path) > 0 {
 		return list
 	}
+	if list, ok := v.(*longList); ok && list.n == len(slots) && len(e.path) > 0 {
+		values := make([]any, list.n)
+		for i := range values {
+			values[i] = list.at(i)
+		}
+		return values
+	}
 	object, ok := v.(Object)
 	if !ok {
 		e.mismatch("an object for "+d.Name, v)
@@ -104,6 +154,7 @@ type tableWriter struct {
 	table      *schema.Table
 	value      any
 	identifier string
+	isEntry    bool // of a map, so that its fields are no steps of a path
 }
 
 // inner returns the writer of a table below the root. It checks the depth before
@@ -144,8 +195,13 @@ func (w *tableWriter) EncodeTable(out *codec.Encoder) codec.Offset {
 		switch {
 		case f.Type.UnionOf() != nil:
 			entries = append(entries, e.unionField(out, f, values[f.ID-1], values[f.ID])...)
-		case values[f.ID] != nil:
+		case values[f.ID] == nil && (!keepsNull(f) || !hasKey(w.value, f.Name)):
+		case w.isEntry:
 			entries = e.field(out, entries, f, values[f.ID])
+		default:
+			e.enterKey(f.Name)
+			entries = e.field(out, entries, f, values[f.ID])
+			e.leave()
 		}
 		if f.Required && !f.Deprecated && len(entries) == before {
 			e.failf("required field %s.%s is missing", w.table.Name, f.Name)
@@ -166,8 +222,7 @@ func (w *tableWriter) EncodeTable(out *codec.Encoder) codec.Offset {
 }
 
 func (e *encoder) field(out *codec.Encoder, entries []entry, f *schema.Field, v any) []entry {
-	e.enterKey(f.Name)
-	defer e.leave()
+	v = e.stored(f, v)
 	switch t := f.Type; t.Kind {
 	case schema.KindStruct:
 		return append(entries, entry{slot: f.ID, align: t.Align(), inline: e.inline(nil, t, "", v)})

@@ -37,10 +37,11 @@ func (e *encoder) unionField(out *codec.Encoder, f *schema.Field, tag, value any
 func (e *encoder) unionVector(out *codec.Encoder, f *schema.Field, tag, value any) []entry {
 	u := f.Type.UnionOf()
 	e.enterKey(f.TagName())
-	var members []*schema.Member
-	for i, item := range e.list(normal(tag)) {
+	names := e.list(normal(tag))
+	members := make([]*schema.Member, names.len())
+	for i := range members {
 		e.enterIndex(i)
-		members = append(members, e.member(u, item))
+		members[i] = e.member(u, names.at(i))
 		e.leave()
 	}
 	e.leave()
@@ -48,16 +49,16 @@ func (e *encoder) unionVector(out *codec.Encoder, f *schema.Field, tag, value an
 	e.enterKey(f.Name)
 	defer e.leave()
 	list := e.list(normal(value))
-	if len(list) != len(members) {
-		e.failf("it has %d elements, but %s has %d", len(list), f.TagName(), len(members))
+	if list.len() != len(members) {
+		e.failf("it has %d elements, but %s has %d", list.len(), f.TagName(), len(members))
 	}
-	values := out.Offsets(len(list), func(i int) codec.Offset {
+	values := out.Offsets(list.len(), func(i int) codec.Offset {
 		e.enterIndex(i)
 		defer e.leave()
-		return e.memberValue(out, members[i], list[i])
+		return e.memberValue(out, members[i], list.at(i))
 	})
 	size := u.Base.Size()
-	b, tags := out.Vector(len(list), size, size)
+	b, tags := out.Vector(list.len(), size, size)
 	clear(b)
 	for i, m := range members {
 		if m != nil {

@@ -8,31 +8,18 @@ import (
 	"github.com/pluginart/pluginart/runtime/codec"
 )
 
-// list returns the elements of a normal value.
-func (e *encoder) list(v any) []any {
-	switch v := v.(type) {
-	case []any:
-		return v
-	case []byte:
-		list := make([]any, len(v))
-		for i, b := range v {
-			list[i] = int64(b)
-		}
-		return list
-	default:
-		e.mismatch("a list", v)
-		return nil
-	}
-}
-
 // elements appends the scalars or structs in a normal value.
 func (e *encoder) elements(b []byte, elem schema.Type, hash string, v any) []byte {
 	if data, ok := v.([]byte); ok && elem.Wire() == schema.KindUint8 {
 		return append(b, data...)
 	}
-	for i, item := range e.list(v) {
+	list := e.list(v)
+	if elem.Wire().IsScalar() {
+		b = slices.Grow(b, list.len()*elem.Size())
+	}
+	for i := range list.len() {
 		e.enterIndex(i)
-		b = e.inline(b, elem, hash, item)
+		b = e.inline(b, elem, hash, list.at(i))
 		e.leave()
 	}
 	return b
@@ -40,13 +27,19 @@ func (e *encoder) elements(b []byte, elem schema.Type, hash string, v any) []byt
 
 func (e *encoder) vector(out *codec.Encoder, f *schema.Field, v any) codec.Offset {
 	elem := *f.Type.Elem
+	if f.As == schema.AsMap {
+		return e.mapVector(out, f, v)
+	}
 	if elem.Kind == schema.KindString || elem.Kind == schema.KindTable {
 		list := e.list(v)
 		order := e.tableOrder(elem.Table, list)
-		return out.Offsets(len(list), func(i int) codec.Offset {
-			e.enterIndex(order[i])
+		return out.Offsets(list.len(), func(i int) codec.Offset {
+			if order != nil {
+				i = order[i]
+			}
+			e.enterIndex(i)
 			defer e.leave()
-			return e.referent(out, elem, list[order[i]])
+			return e.referent(out, elem, list.at(i))
 		})
 	}
 	align := max(elem.Align(), f.ForceAlign)
@@ -59,6 +52,8 @@ func (e *encoder) vector(out *codec.Encoder, f *schema.Field, v any) codec.Offse
 		v = nested
 	case isObject && f.Flexbuffer:
 		e.mismatch("the flexbuffer as a list of bytes", v)
+	case f.Flexbuffer:
+		e.warn(f, "the list is written as the raw bytes of the flexbuffer, where flatc would make a FlexBuffer that holds the list")
 	}
 	data := sortStructs(elem.Struct, e.elements(nil, elem, f.Hash, v))
 	if n := len(data); f.NestedRoot != nil {
@@ -90,19 +85,16 @@ func sortStructs(s *schema.Struct, data []byte) []byte {
 	return slices.Concat(structs...)
 }
 
-// tableOrder returns the indexes of list, by key if it holds tables that have one.
-func (e *encoder) tableOrder(t *schema.Table, list []any) []int {
-	order := make([]int, len(list))
+// tableOrder returns the indexes of list by key, or nil unless it holds tables that have one.
+func (e *encoder) tableOrder(t *schema.Table, list items) []int {
+	if t == nil || keyField(t.Fields) == nil {
+		return nil
+	}
+	key, keys, order := keyField(t.Fields), make([][]byte, list.len()), make([]int, list.len())
 	for i := range order {
 		order[i] = i
-	}
-	if t == nil || keyField(t.Fields) == nil {
-		return order
-	}
-	key, keys := keyField(t.Fields), make([][]byte, len(list))
-	for i, item := range list {
 		e.enterIndex(i)
-		v := e.arrange(&t.Decl, t.Fields, item)[key.ID]
+		v := e.arrange(&t.Decl, t.Fields, list.at(i))[key.ID]
 		e.enterKey(key.Name)
 		keys[i] = e.key(key, v)
 		e.leave()

@@ -2,11 +2,14 @@ package dynamic
 
 import (
 	"bytes"
+	"encoding/json"
 	"fmt"
+	"io"
 	"math"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 	"unicode/utf8"
 )
@@ -15,25 +18,85 @@ import (
 // end. It is standard JSON unless a string in v is not UTF-8.
 func Format(v any, indent string) ([]byte, error) {
 	f := formatter{indent: indent}
-	f.value(v, 0)
+	f.value(v)
 	if f.err != nil {
 		return nil, f.err
 	}
 	return f.out, nil
 }
 
+// formatter is the sink that makes text.
 type formatter struct {
-	out    []byte
-	indent string
-	err    error
+	out        []byte
+	w          io.Writer // if set, it takes out whenever that is long
+	indent     string
+	unfinished []level
+	err        error
 }
 
-func (f *formatter) value(v any, depth int) {
-	if depth > maxNesting {
-		f.err = fmt.Errorf("values nest deeper than the limit of %d", maxNesting)
+// level is an open list or object.
+type level struct {
+	closing       byte
+	lines, filled bool
+}
+
+func (f *formatter) flush() {
+	if f.err == nil {
+		_, f.err = f.w.Write(f.out)
+	}
+	f.out = f.out[:0]
+}
+
+func (f *formatter) flushIfLong() {
+	if len(f.out) >= 64<<10 && f.w != nil {
+		f.flush()
+	}
+}
+
+func (f *formatter) value(v any) {
+	if f.err != nil {
 		return
 	}
+	switch t := v.(type) {
+	case time.Time:
+		v = t.Format(time.RFC3339Nano)
+	case time.Duration:
+		v = t.String()
+	}
 	switch v := normal(v).(type) {
+	case []byte:
+		f.open("[]", false)
+		for _, b := range v {
+			f.nextItem()
+			f.out = strconv.AppendUint(f.out, uint64(b), 10)
+		}
+	case []any:
+		f.list(valueList(v), slices.ContainsFunc(v, takesLines))
+	case *longList:
+		f.list(v, true)
+	case Object:
+		f.open("{}", true)
+		for _, m := range v {
+			f.key(m.Key)
+			f.value(m.Value)
+		}
+	default:
+		f.nextValue()
+		f.leaf(v)
+		return
+	}
+	f.close()
+}
+
+func (f *formatter) list(list items, lines bool) {
+	f.open("[]", lines)
+	for i := range list.len() {
+		f.value(list.at(i))
+	}
+}
+
+func (f *formatter) leaf(v any) {
+	switch v := v.(type) {
 	case nil:
 		f.out = append(f.out, "null"...)
 	case bool:
@@ -52,16 +115,6 @@ func (f *formatter) value(v any, depth int) {
 		f.quote(v)
 	case Name:
 		f.quote(string(v))
-	case []byte:
-		f.items("[]", len(v), depth, false, func(i int) { f.out = strconv.AppendUint(f.out, uint64(v[i]), 10) })
-	case []any:
-		f.items("[]", len(v), depth, slices.ContainsFunc(v, takesLines), func(i int) { f.value(v[i], depth+1) })
-	case Object:
-		f.items("{}", len(v), depth, true, func(i int) {
-			f.quote(v[i].Key)
-			f.separator(':')
-			f.value(v[i].Value, depth+1)
-		})
 	default:
 		f.err = fmt.Errorf("JSON cannot hold %s", describe(v))
 	}
@@ -82,25 +135,50 @@ func (f *formatter) separator(c byte) {
 	}
 }
 
-func (f *formatter) items(brackets string, n, depth int, lines bool, item func(int)) {
-	lines = lines && f.indent != "" && n > 0
+func (f *formatter) open(brackets string, lines bool) {
+	if len(f.unfinished) > maxNesting {
+		f.err = fmt.Errorf("values nest deeper than the limit of %d", maxNesting)
+	}
+	f.nextValue()
 	f.out = append(f.out, brackets[0])
-	for i := 0; i < n && f.err == nil; i++ {
-		switch {
-		case lines && i > 0:
-			f.out = append(f.out, ',')
-			fallthrough
-		case lines:
-			f.newLine(depth + 1)
-		case i > 0:
-			f.separator(',')
-		}
-		item(i)
+	f.unfinished = append(f.unfinished, level{closing: brackets[1], lines: lines && f.indent != ""})
+}
+
+func (f *formatter) key(name string) {
+	f.nextItem()
+	f.quote(name)
+	f.separator(':')
+}
+
+func (f *formatter) close() {
+	last := len(f.unfinished) - 1
+	l := f.unfinished[last]
+	if f.unfinished = f.unfinished[:last]; l.lines && l.filled {
+		f.newLine(last)
 	}
-	if lines {
-		f.newLine(depth)
+	f.out = append(f.out, l.closing)
+}
+
+// nextValue begins an item, unless a key has.
+func (f *formatter) nextValue() {
+	if n := len(f.unfinished); n > 0 && f.unfinished[n-1].closing == ']' {
+		f.nextItem()
 	}
-	f.out = append(f.out, brackets[1])
+}
+
+func (f *formatter) nextItem() {
+	f.flushIfLong()
+	l := &f.unfinished[len(f.unfinished)-1]
+	switch {
+	case l.lines && l.filled:
+		f.out = append(f.out, ',')
+		fallthrough
+	case l.lines:
+		f.newLine(len(f.unfinished))
+	case l.filled:
+		f.separator(',')
+	}
+	l.filled = true
 }
 
 func (f *formatter) newLine(depth int) {
@@ -113,7 +191,9 @@ func (f *formatter) newLine(depth int) {
 }
 
 func (f *formatter) number(n Number) {
-	if negative, size, err := parseInteger(string(n)); err == nil && (size != 0 || !negative) {
+	if json.Valid([]byte(n)) && strings.Trim(string(n), "+-.0123456789eE") == "" && n != "-0" {
+		f.out = append(f.out, n...)
+	} else if negative, size, err := parseInteger(string(n)); err == nil && (size != 0 || !negative) {
 		if negative {
 			f.out = append(f.out, '-')
 		}
@@ -161,6 +241,7 @@ func (f *formatter) quote(s string) {
 			f.out = fmt.Appendf(f.out, `\u%04x`, r)
 		}
 		s = s[size:]
+		f.flushIfLong()
 	}
 	f.out = append(f.out, '"')
 }

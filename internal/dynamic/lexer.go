@@ -29,8 +29,9 @@ type position struct{ line, column int }
 
 func (l *lexer) positionOf(offset int) position {
 	p, text := l.start, l.buf[:offset]
-	if i := bytes.LastIndexByte(text, '\n'); i >= 0 {
-		p, text = position{line: p.line + bytes.Count(text, []byte{'\n'})}, text[i+1:]
+	if i := bytes.LastIndexAny(text, "\r\n"); i >= 0 {
+		ends := bytes.Count(text, []byte("\n")) + bytes.Count(text, []byte("\r")) - bytes.Count(text, []byte("\r\n"))
+		p, text = position{line: p.line + ends}, text[i+1:]
 	}
 	p.column += utf8.RuneCount(text)
 	return p
@@ -161,33 +162,32 @@ func (l *lexer) word() string {
 func (l *lexer) quoted() string {
 	start, quote := l.pos, l.peek()
 	l.pos++
-	var text []byte
+	var text []byte // up to the last escape
 	checked := l.pos
 	// Checking before each escape too names the true cause where the backslash is
 	// the second byte of a Shift JIS or GBK character.
-	checkUTF8 := func() {
-		if !utf8.Valid(l.buf[checked:l.pos]) {
+	plain := func(end int) []byte {
+		if !utf8.Valid(l.buf[checked:end]) {
 			l.failf(start, "the string is not UTF-8; if the file is in a legacy code page, save it as UTF-8")
 		}
-		checked = l.pos
+		return l.buf[checked:end]
 	}
-	for !l.take(quote) {
-		switch c := l.peek(); {
+	for c := l.peek(); c != quote; c = l.peek() {
+		switch {
 		case c == eof || c == '\n' || c == '\r':
 			l.failf(start, `the string is not closed on its line; write a line break as \n`)
 			return ""
 		case c < ' ':
 			l.failf(l.pos, `write the control character in this string as \u%04x`, c)
 		case c == '\\':
-			checkUTF8()
-			text = l.escape(text)
+			text = l.escape(append(text, plain(l.pos)...))
+			checked = l.pos
 		default:
-			text = append(text, byte(c))
 			l.pos++
 		}
 	}
-	checkUTF8()
-	return string(text)
+	l.pos++
+	return string(text) + string(plain(l.pos-1))
 }
 
 func (l *lexer) escape(text []byte) []byte {

@@ -3,6 +3,7 @@ package dynamic
 import (
 	"encoding/binary"
 	"math"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -25,6 +26,30 @@ func parseInteger(text string) (negative bool, size uint64, err error) {
 	}
 	size, err = strconv.ParseUint(text, base, 64)
 	return negative, size, err
+}
+
+var decimal = regexp.MustCompile(`^([-+]?)(\d*)\.?(\d*)(?:[eE]([-+]?\d{1,4}))?$`)
+
+// withoutFraction returns 1200 for 1200.0 or 1.2e3, and any other text as it is.
+// It works on the digits, since a float would round those of a long.
+func withoutFraction(text string) string {
+	if !strings.ContainsAny(text, ".eE") {
+		return text
+	}
+	m := decimal.FindStringSubmatch(text)
+	if m == nil || m[2]+m[3] == "" {
+		return text
+	}
+	exponent, _ := strconv.Atoi(m[4])
+	digits := strings.TrimRight(m[2]+m[3], "0")
+	zeros := len(m[2]) + exponent - len(digits)
+	switch {
+	case digits == "":
+		return "0"
+	case zeros < 0:
+		return text
+	}
+	return m[1] + digits + strings.Repeat("0", min(zeros, 21))
 }
 
 func parseFloat(text string, bits int) (float64, error) {
@@ -82,9 +107,9 @@ func toInteger(v any) (negative bool, size uint64, err error) {
 			return toInteger(int64(v))
 		}
 	case Number:
-		return parseInteger(string(v))
+		return parseInteger(withoutFraction(string(v)))
 	case string:
-		return parseInteger(strings.TrimSpace(v))
+		return parseInteger(withoutFraction(strings.TrimSpace(v)))
 	}
 	return false, 0, strconv.ErrSyntax
 }

@@ -1,6 +1,7 @@
 package dynamic
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"math"
@@ -20,19 +21,22 @@ const (
 // Parse reads one JSON value in flatc's dialect. A decimal integer that fits
 // comes back as an int64, and any other number as a [Number].
 func Parse(text []byte) (any, error) {
-	_, v, err := parseAll(text)
+	_, v, err := parseAll(text, nil)
 	return v, err
 }
 
-func parseAll(data []byte) (*parser, any, error) {
+func parseAll(data []byte, long map[int]*longList) (*parser, any, error) {
 	if len(data) > MaxTextBytes {
 		return nil, nil, &Error{Message: fmt.Sprintf("the text is longer than the limit of %d bytes", MaxTextBytes)}
 	}
-	text, err := textfile.Decode(data)
-	if err != nil {
-		return nil, nil, err
+	if isWide(data) {
+		text, err := textfile.Decode(data)
+		if err != nil {
+			return nil, nil, err
+		}
+		data = []byte(text)
 	}
-	p := &parser{lexer: lexer{buf: []byte(text)}}
+	p := &parser{lexer: lexer{buf: bytes.TrimLeft(data, "\uFEFF")}, long: long}
 	v := p.value()
 	if p.skip() != eof {
 		p.unexpected("nothing after the value")
@@ -43,9 +47,17 @@ func parseAll(data []byte) (*parser, any, error) {
 	return p, v, nil
 }
 
+// isWide reports whether text may be UTF-16 or UTF-32. Any other is read in place.
+func isWide(text []byte) bool {
+	head := text[:min(len(text), 2)]
+	return bytes.IndexByte(head, 0) >= 0 || bytes.IndexByte(head, 0xff) >= 0
+}
+
 type parser struct {
 	lexer
-	depth int
+	depth  int
+	long   map[int]*longList // by where they start; nil to hold every list as values
+	unheld int               // bytes of text in the long lists passed so far
 }
 
 func (p *parser) value() any {
@@ -59,9 +71,7 @@ func (p *parser) value() any {
 		p.items('}', func() { object = append(object, Member{p.key(), p.value()}) })
 		return object
 	case '[':
-		list := []any{}
-		p.items(']', func() { list = append(list, p.value()) })
-		return list
+		return p.list()
 	case '"', '\'':
 		return p.quoted()
 	default:
@@ -148,11 +158,14 @@ func (p *parser) call(start int, name string) any {
 // locate gives an error from encoding the value in p.buf its line and column.
 // Reading the text again spares every value in the tree a position.
 func (p *parser) locate(err error) error {
-	e, ok := errors.AsType[*Error](err)
-	if !ok {
-		return err
+	if e, ok := errors.AsType[*Error](err); ok {
+		return p.placeOf(e)
 	}
-	again := parser{lexer: lexer{buf: p.buf}}
+	return err
+}
+
+func (p *parser) placeOf(e *Error) *Error {
+	again := parser{lexer: lexer{buf: p.buf}, long: p.long}
 	again.skip()
 	offset := again.pos
 	for _, s := range e.steps {

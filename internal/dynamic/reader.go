@@ -1,7 +1,6 @@
 package dynamic
 
 import (
-	"bytes"
 	"fmt"
 	"io"
 
@@ -60,7 +59,7 @@ func (r *Reader) decodeWide() {
 	for len(p.buf) < 2 && p.more != nil && p.err == nil {
 		p.fill()
 	}
-	if head := p.buf[:min(len(p.buf), 2)]; bytes.IndexByte(head, 0) < 0 && bytes.IndexByte(head, 0xff) < 0 {
+	if !isWide(p.buf) {
 		return
 	}
 	for p.more != nil && p.err == nil {

@@ -10,8 +10,12 @@
 //	Object                                  for a table or struct
 //	nil                                     for something absent
 //
+// and, for a field with the attribute "as", an Object for a map, a time.Time, a
+// time.Duration, or whatever [Parse] makes of JSON. For flatc's view of such
+// fields, call DropForms on the schema.
+//
 // [Parse] may also return [Number] and [Name]. [EncodeValue] and [Format] take
-// all of these, and any other Go number, slice, or map with string keys.
+// all of these, and any other Go number, slice, or map.
 package dynamic
 
 import (
@@ -21,6 +25,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // Object is a JSON object that keeps its order.
@@ -105,7 +110,7 @@ func pathText(steps []step) string {
 // for it. It does not look inside v.
 func normal(v any) any {
 	switch v := v.(type) {
-	case nil, bool, int64, uint64, float32, float64, string, Number, Name, []byte, []any, Object:
+	case nil, bool, int64, uint64, float32, float64, string, Number, Name, []byte, []any, *longList, Object:
 		return v
 	case json.Number:
 		return Number(v)
@@ -127,10 +132,10 @@ func normal(v any) any {
 			list[i] = r.Index(i).Interface()
 		}
 		return list
-	case r.Kind() == reflect.Map && r.Type().Key().Kind() == reflect.String:
+	case r.Kind() == reflect.Map:
 		object := make(Object, 0, r.Len())
 		for key, value := range r.Seq2() {
-			object = append(object, Member{key.String(), value.Interface()})
+			object = append(object, Member{fmt.Sprint(normal(key.Interface())), value.Interface()})
 		}
 		slices.SortFunc(object, func(a, b Member) int { return strings.Compare(a.Key, b.Key) })
 		return object
@@ -151,7 +156,9 @@ func describe(v any) string {
 		return fmt.Sprintf("the bare word %.40s", v)
 	case int64, uint64, float32, float64, Number:
 		return fmt.Sprintf("the number %.40s", fmt.Sprint(v))
-	case []any, []byte:
+	case time.Time:
+		return "a time"
+	case []any, []byte, *longList:
 		return "a list"
 	case Object:
 		return "an object"

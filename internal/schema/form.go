@@ -68,6 +68,15 @@ func (s *Schema) SettleForms(ignored func(f *Field, why error)) {
 	}
 }
 
+// DropForms gives flatc's view of a schema that no one else is using yet.
+func (s *Schema) DropForms() {
+	for _, t := range s.Tables {
+		for _, f := range t.Fields {
+			f.As = ""
+		}
+	}
+}
+
 func checkForm(f *Field) error {
 	switch {
 	case f.As == "":

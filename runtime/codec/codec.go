@@ -17,6 +17,9 @@ import (
 // for it fails to compile. Such constants are added, never removed.
 const SupportsGeneratedCodeV1 = true
 
+// SupportsGeneratedCodeV2 adds [Sprint], and the forms of the attribute "as".
+const SupportsGeneratedCodeV2 = true
+
 const (
 	// MaxDepth is how deeply tables may nest, the root included.
 	MaxDepth = 1000
@@ -73,10 +76,15 @@ var (
 )
 
 // Marshal returns m as a FlatBuffer. Equal values give equal bytes.
-func Marshal(m Message) ([]byte, error) {
-	e, err := Encode(m)
+func Marshal(m Message) ([]byte, error) { return marshal(m, 0) }
+
+func marshal(m Message, prefix int) ([]byte, error) {
+	e, err := encode(m, prefix)
 	if err != nil {
 		return nil, err
+	}
+	if len(e.buf) > maxPooled && len(e.Bytes()) > len(e.buf)/2 {
+		return e.Bytes(), nil // The buffer would not be used again.
 	}
 	defer e.Release()
 	return bytes.Clone(e.Bytes()), nil
@@ -84,9 +92,11 @@ func Marshal(m Message) ([]byte, error) {
 
 // Encode is Marshal without the copy: the result is in [Encoder.Bytes] until
 // [Encoder.Release].
-func Encode(m Message) (*Encoder, error) {
+func Encode(m Message) (*Encoder, error) { return encode(m, 0) }
+
+func encode(m Message, prefix int) (*Encoder, error) {
 	e := encoders.Get().(*Encoder)
-	if err := e.encode(m); err != nil {
+	if err := e.encode(m, prefix); err != nil {
 		e.Release()
 		return nil, err
 	}
@@ -99,8 +109,11 @@ func Encode(m Message) (*Encoder, error) {
 func Unmarshal(b []byte, m Message) error {
 	d := decoders.Get().(*decoder)
 	err := d.decode(b, m)
-	d.buf = nil
+	*d = decoder{} // Its block of strings belongs to m.
 	decoders.Put(d)
+	if err != nil && looksSizePrefixed(b) {
+		return fmt.Errorf("%w; it looks size-prefixed", err)
+	}
 	return err
 }
 

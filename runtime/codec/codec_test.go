@@ -138,7 +138,7 @@ func TestOutputIsLimited(t *testing.T) {
 		&node{name: strings.Repeat("x", 1<<16)},
 		script(func(e *Encoder) Offset { e.Vector(MaxSize, 1024, 8); return 0 }),
 	} {
-		wantLimit(t, (&Encoder{limit: 1 << 16}).encode(m), "more than 65536 bytes")
+		wantLimit(t, (&Encoder{limit: 1 << 16}).encode(m, 0), "more than 65536 bytes")
 	}
 	_, err := Marshal(script(func(e *Encoder) Offset {
 		e.StartTable(1)
@@ -158,7 +158,7 @@ func TestNilIsAnError(t *testing.T) {
 			t.Errorf("Unmarshal took %#v", m)
 		}
 	}
-	if _, err := Marshal(&node{kids: []*node{{}, nil}}); err == nil || !strings.Contains(err.Error(), "element 1") {
+	if _, err := Marshal(&node{kids: []*node{{}, nil}}, 0); err == nil || !strings.Contains(err.Error(), "element 1") {
 		t.Errorf("a nil element gave %v", err)
 	}
 }
@@ -175,10 +175,10 @@ func TestOtherPanicsPassThrough(t *testing.T) {
 func TestAReusedEncoderLeavesNoTrace(t *testing.T) {
 	value := &node{name: "a", kids: []*node{{name: "bc"}, {}, {name: "def"}}}
 	fresh, used := &Encoder{limit: MaxSize}, &Encoder{limit: MaxSize, buf: bytes.Repeat([]byte{0xff}, 4099)}
-	if err := used.encode(&node{kids: []*node{{name: "secret"}, nil}}); err == nil {
+	if err := used.encode(&node{kids: []*node{{name: "secret"}, nil}}, 0); err == nil {
 		t.Fatal("a nil element was encoded")
 	}
-	if err := errors.Join(fresh.encode(value), used.encode(value)); err != nil {
+	if err := errors.Join(fresh.encode(value, 0), used.encode(value, 0)); err != nil {
 		t.Fatal(err)
 	}
 	if !bytes.Equal(fresh.Bytes(), used.Bytes()) {
@@ -191,7 +191,7 @@ func TestGrowingAtAnyPointKeepsTheMessage(t *testing.T) {
 	want := marshal(t, value)
 	for size := range len(want) + room {
 		e := &Encoder{limit: MaxSize, buf: make([]byte, size)}
-		if err := e.encode(value); err != nil || !bytes.Equal(e.Bytes(), want) {
+		if err := e.encode(value, 0); err != nil || !bytes.Equal(e.Bytes(), want) {
 			t.Fatalf("from %d bytes: %x, %v", size, e.Bytes(), err)
 		}
 	}

@@ -18,8 +18,7 @@ type decoder struct {
 	// freeTables is how many more tables the message has room for without sharing
 	// any. They cost no budget, so a wide and sparse table is never refused.
 	freeTables int
-	block      *[stringBlock]byte
-	blockFree  int // unused bytes at the end of block
+	block      []byte // the part that no string has yet
 }
 
 func (d *decoder) decode(b []byte, m Message) (err error) {
@@ -68,11 +67,11 @@ func (d *decoder) ownString(b []byte) string {
 	if len(b) == 0 || len(b) > shortString {
 		return string(b)
 	}
-	if len(b) > d.blockFree {
-		d.block, d.blockFree = new([stringBlock]byte), stringBlock
+	if len(b) > len(d.block) {
+		d.block = make([]byte, min(stringBlock, len(d.buf)))
 	}
-	s := d.block[stringBlock-d.blockFree:]
-	d.blockFree -= copy(s, b)
+	s := d.block
+	d.block = s[copy(s, b):]
 	return unsafe.String(&s[0], len(b))
 }
 

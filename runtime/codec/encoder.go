@@ -34,7 +34,8 @@ func (e *Encoder) Release() {
 	}
 }
 
-func (e *Encoder) encode(m Message) (err error) {
+// encode leaves prefix bytes before the message, and reckons alignment from their start.
+func (e *Encoder) encode(m Message, prefix int) (err error) {
 	if isNil(m) {
 		return errNilMessage
 	}
@@ -46,8 +47,8 @@ func (e *Encoder) encode(m Message) (err error) {
 	if marked, ok := m.(interface{ FileIdentifier() string }); ok {
 		identifier = marked.FileIdentifier()
 	}
-	b := e.reserve(4+len(identifier), e.align)
-	le.PutUint32(b, uint32(e.offset()-root))
+	b := e.reserve(prefix+4+len(identifier), e.align)[prefix:]
+	le.PutUint32(b, uint32(e.offset()-root)-uint32(prefix))
 	copy(b[4:], identifier)
 	return nil
 }

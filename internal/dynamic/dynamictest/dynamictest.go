@@ -87,6 +87,8 @@ func (g *generator) spent(depth int) bool { return depth > usualDepth || g.table
 
 func (g *generator) field(f *schema.Field, depth int) (tag, value any) {
 	switch t := f.Type; {
+	case f.As != "" && f.As != schema.AsArray:
+		return nil, g.form(f, depth)
 	case f.NestedRoot != nil:
 		return nil, g.table(f.NestedRoot, depth)
 	case t.Kind == schema.KindUnion:
