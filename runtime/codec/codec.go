@@ -76,9 +76,9 @@ var (
 )
 
 // Marshal returns m as a FlatBuffer. Equal values give equal bytes.
-func Marshal(m Message) ([]byte, error) { return marshal(m, 0) }
+func Marshal(m Message) ([]byte, error) { return bytesOf(m, 0) }
 
-func marshal(m Message, prefix int) ([]byte, error) {
+func bytesOf(m Message, prefix int) ([]byte, error) {
 	e, err := encode(m, prefix)
 	if err != nil {
 		return nil, err

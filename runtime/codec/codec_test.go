@@ -158,7 +158,7 @@ func TestNilIsAnError(t *testing.T) {
 			t.Errorf("Unmarshal took %#v", m)
 		}
 	}
-	if _, err := Marshal(&node{kids: []*node{{}, nil}}, 0); err == nil || !strings.Contains(err.Error(), "element 1") {
+	if _, err := Marshal(&node{kids: []*node{{}, nil}}); err == nil || !strings.Contains(err.Error(), "element 1") {
 		t.Errorf("a nil element gave %v", err)
 	}
 }

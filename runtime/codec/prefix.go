@@ -8,7 +8,7 @@ const prefixSize = 4
 // MarshalSizePrefixed is [Marshal] with the message's length in front, so that
 // messages can follow one another in a file.
 func MarshalSizePrefixed(m Message) ([]byte, error) {
-	b, err := marshal(m, prefixSize)
+	b, err := bytesOf(m, prefixSize)
 	if err == nil {
 		le.PutUint32(b, uint32(len(b)-prefixSize))
 	}

@@ -8,7 +8,10 @@ import "github.com/pluginart/pluginart/runtime/codec"
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
 // run pluginart generate, which updates a copy kept in the project.
-const _ = codec.SupportsGeneratedCodeV1
+const _ = codec.SupportsGeneratedCodeV2
+
+// XXX_Table implements [codec.Described].
+func (*Address) XXX_Table() (string, string) { return "stock.Address", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Address) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -31,6 +34,9 @@ func (m *Address) DecodeTable(t codec.Table) {
 	m.Place = codec.ReadStruct[Place](t, 3)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Customer) XXX_Table() (string, string) { return "stock.Customer", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Customer) EncodeTable(e *codec.Encoder) codec.Offset {
 	nameOffset := codec.WriteString(e, m.Name, "")
@@ -51,6 +57,9 @@ func (m *Customer) DecodeTable(t codec.Table) {
 	m.Email = codec.ReadString(t, 2, "")
 	m.Address = codec.ReadTable[Address](t, 3)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Line) XXX_Table() (string, string) { return "stock.Line", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Line) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -79,6 +88,9 @@ func (m *Line) DecodeTable(t codec.Table) {
 	m.Tags = codec.ReadStrings(t, 6)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Card) XXX_Table() (string, string) { return "stock.Card", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Card) EncodeTable(e *codec.Encoder) codec.Offset {
 	holderOffset := codec.WriteString(e, m.Holder, "")
@@ -94,6 +106,9 @@ func (m *Card) DecodeTable(t codec.Table) {
 	m.LastDigits = codec.Read[uint32](t, 1, 0)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Voucher) XXX_Table() (string, string) { return "stock.Voucher", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Voucher) EncodeTable(e *codec.Encoder) codec.Offset {
 	codeOffset := codec.WriteString(e, m.Code, "")
@@ -106,6 +121,9 @@ func (m *Voucher) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Voucher) DecodeTable(t codec.Table) {
 	m.Code = codec.ReadString(t, 0, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*Order) XXX_Table() (string, string) { return "stock.Order", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Order) EncodeTable(e *codec.Encoder) codec.Offset {

@@ -13,6 +13,12 @@ type Address struct {
 	Place    *Place `json:"place"`
 }
 
+func (m *Address) GetStreet() string   { return codec.OrZero(m).Street }
+func (m *Address) GetCity() string     { return codec.OrZero(m).City }
+func (m *Address) GetPostcode() string { return codec.OrZero(m).Postcode }
+func (m *Address) GetPlace() *Place    { return codec.OrZero(m).Place }
+func (m *Address) String() string      { return codec.Sprint(m) }
+
 // Customer is the table stock.Customer.
 type Customer struct {
 	ID      uint64   `json:"id"`
@@ -20,6 +26,12 @@ type Customer struct {
 	Email   string   `json:"email"`
 	Address *Address `json:"address"`
 }
+
+func (m *Customer) GetID() uint64        { return codec.OrZero(m).ID }
+func (m *Customer) GetName() string      { return codec.OrZero(m).Name }
+func (m *Customer) GetEmail() string     { return codec.OrZero(m).Email }
+func (m *Customer) GetAddress() *Address { return codec.OrZero(m).Address }
+func (m *Customer) String() string       { return codec.Sprint(m) }
 
 // Line is the table stock.Line.
 type Line struct {
@@ -32,16 +44,32 @@ type Line struct {
 	Tags     []string `json:"tags"`
 }
 
+func (m *Line) GetSku() string      { return codec.OrZero(m).Sku }
+func (m *Line) GetTitle() string    { return codec.OrZero(m).Title }
+func (m *Line) GetQuantity() uint32 { return codec.OrZero(m).Quantity }
+func (m *Line) GetCents() int64     { return codec.OrZero(m).Cents }
+func (m *Line) GetWeight() float32  { return codec.OrZero(m).Weight }
+func (m *Line) GetGift() bool       { return codec.OrZero(m).Gift }
+func (m *Line) GetTags() []string   { return codec.OrZero(m).Tags }
+func (m *Line) String() string      { return codec.Sprint(m) }
+
 // Card is the table stock.Card.
 type Card struct {
 	Holder     string `json:"holder"`
 	LastDigits uint32 `json:"last_digits"`
 }
 
+func (m *Card) GetHolder() string     { return codec.OrZero(m).Holder }
+func (m *Card) GetLastDigits() uint32 { return codec.OrZero(m).LastDigits }
+func (m *Card) String() string        { return codec.Sprint(m) }
+
 // Voucher is the table stock.Voucher.
 type Voucher struct {
 	Code string `json:"code"`
 }
+
+func (m *Voucher) GetCode() string { return codec.OrZero(m).Code }
+func (m *Voucher) String() string  { return codec.Sprint(m) }
 
 // Order is the table stock.Order.
 type Order struct {
@@ -55,11 +83,24 @@ type Order struct {
 	Signature []byte    `json:"signature"`
 }
 
+func (m *Order) GetID() uint64          { return codec.OrZero(m).ID }
+func (m *Order) GetPlacedAt() int64     { return codec.OrZero(m).PlacedAt }
+func (m *Order) GetStatus() Status      { return codec.OrZero(m).Status }
+func (m *Order) GetCustomer() *Customer { return codec.OrZero(m).Customer }
+func (m *Order) GetLines() []*Line      { return codec.OrZero(m).Lines }
+func (m *Order) GetPayment() Payment    { return codec.OrZero(m).Payment }
+func (m *Order) GetScores() []float32   { return codec.OrZero(m).Scores }
+func (m *Order) GetSignature() []byte   { return codec.OrZero(m).Signature }
+func (m *Order) String() string         { return codec.Sprint(m) }
+
 // Place is the struct stock.Place.
 type Place struct {
 	Latitude  float64 `json:"latitude"`
 	Longitude float64 `json:"longitude"`
 }
+
+func (s *Place) GetLatitude() float64  { return codec.OrZero(s).Latitude }
+func (s *Place) GetLongitude() float64 { return codec.OrZero(s).Longitude }
 
 // Status is the enum stock.Status.
 type Status int8

@@ -8,7 +8,10 @@ import "github.com/pluginart/pluginart/runtime/codec"
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
 // run pluginart generate, which updates a copy kept in the project.
-const _ = codec.SupportsGeneratedCodeV1
+const _ = codec.SupportsGeneratedCodeV2
+
+// XXX_Table implements [codec.Described].
+func (*Data) XXX_Table() (string, string) { return "echo.Data", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Data) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -22,6 +25,9 @@ func (m *Data) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Data) DecodeTable(t codec.Table) {
 	m.Data = codec.ReadBytes(t, 0)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Repeat) XXX_Table() (string, string) { return "echo.Repeat", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Repeat) EncodeTable(e *codec.Encoder) codec.Offset {

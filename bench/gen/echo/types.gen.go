@@ -3,13 +3,22 @@
 
 package echo
 
+import "github.com/pluginart/pluginart/runtime/codec"
+
 // Data is the table echo.Data.
 type Data struct {
 	Data []byte `json:"data"`
 }
+
+func (m *Data) GetData() []byte { return codec.OrZero(m).Data }
+func (m *Data) String() string  { return codec.Sprint(m) }
 
 // Repeat is the table echo.Repeat.
 type Repeat struct {
 	Count uint32 `json:"count"`
 	Data  []byte `json:"data"`
 }
+
+func (m *Repeat) GetCount() uint32 { return codec.OrZero(m).Count }
+func (m *Repeat) GetData() []byte  { return codec.OrZero(m).Data }
+func (m *Repeat) String() string   { return codec.Sprint(m) }

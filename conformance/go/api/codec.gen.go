@@ -8,7 +8,10 @@ import "github.com/pluginart/pluginart/runtime/codec"
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
 // run pluginart generate, which updates a copy kept in the project.
-const _ = codec.SupportsGeneratedCodeV1
+const _ = codec.SupportsGeneratedCodeV2
+
+// XXX_Table implements [codec.Described].
+func (*Empty) XXX_Table() (string, string) { return "pluginart.conformance.Empty", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Empty) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -18,6 +21,9 @@ func (m *Empty) EncodeTable(e *codec.Encoder) codec.Offset {
 
 // DecodeTable implements [codec.Message].
 func (*Empty) DecodeTable(codec.Table) {}
+
+// XXX_Table implements [codec.Described].
+func (*Message) XXX_Table() (string, string) { return "pluginart.conformance.Message", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Message) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -40,6 +46,9 @@ func (m *Message) DecodeTable(t codec.Table) {
 	m.Reals = codec.ReadScalars[float64](t, 3)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Config) XXX_Table() (string, string) { return "pluginart.conformance.Config", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Config) EncodeTable(e *codec.Encoder) codec.Offset {
 	greetingOffset := codec.WriteString(e, m.Greeting, "")
@@ -54,6 +63,9 @@ func (m *Config) DecodeTable(t codec.Table) {
 	m.Greeting = codec.ReadString(t, 0, "")
 	m.Refuse = codec.Read[bool](t, 1, false)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Outcome) XXX_Table() (string, string) { return "pluginart.conformance.Outcome", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Outcome) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -75,6 +87,9 @@ func (m *Outcome) DecodeTable(t codec.Table) {
 	m.Message = codec.ReadString(t, 3, "")
 }
 
+// XXX_Table implements [codec.Described].
+func (*Entry) XXX_Table() (string, string) { return "pluginart.conformance.Entry", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Entry) EncodeTable(e *codec.Encoder) codec.Offset {
 	keyOffset := codec.WriteString(e, m.Key, "")
@@ -90,6 +105,9 @@ func (m *Entry) DecodeTable(t codec.Table) {
 	m.Key = codec.ReadString(t, 0, "")
 	m.Value = codec.ReadString(t, 1, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*Report) XXX_Table() (string, string) { return "pluginart.conformance.Report", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Report) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -115,6 +133,9 @@ func (m *Report) DecodeTable(t codec.Table) {
 	m.SeesTransport = codec.Read[bool](t, 5, false)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Series) XXX_Table() (string, string) { return "pluginart.conformance.Series", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Series) EncodeTable(e *codec.Encoder) codec.Offset {
 	e.StartTable(3)
@@ -130,6 +151,9 @@ func (m *Series) DecodeTable(t codec.Table) {
 	m.Size = codec.Read[uint32](t, 1, 0)
 	m.Code = codec.Read[uint32](t, 2, 0)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Question) XXX_Table() (string, string) { return "pluginart.conformance.Question", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Question) EncodeTable(e *codec.Encoder) codec.Offset {

@@ -3,8 +3,12 @@
 
 package api
 
+import "github.com/pluginart/pluginart/runtime/codec"
+
 // Empty is the table pluginart.conformance.Empty.
 type Empty struct{}
+
+func (m *Empty) String() string { return codec.Sprint(m) }
 
 // Message is the table pluginart.conformance.Message.
 type Message struct {
@@ -14,6 +18,12 @@ type Message struct {
 	Reals  []float64 `json:"reals"`
 }
 
+func (m *Message) GetText() string     { return codec.OrZero(m).Text }
+func (m *Message) GetNumber() int64    { return codec.OrZero(m).Number }
+func (m *Message) GetData() []byte     { return codec.OrZero(m).Data }
+func (m *Message) GetReals() []float64 { return codec.OrZero(m).Reals }
+func (m *Message) String() string      { return codec.Sprint(m) }
+
 // Config is the table pluginart.conformance.Config.
 type Config struct {
 	// What Inspect reports under this configuration.
@@ -21,6 +31,10 @@ type Config struct {
 	// Refuse the configuration, with no code and a reason that holds the greeting.
 	Refuse bool `json:"refuse"`
 }
+
+func (m *Config) GetGreeting() string { return codec.OrZero(m).Greeting }
+func (m *Config) GetRefuse() bool     { return codec.OrZero(m).Refuse }
+func (m *Config) String() string      { return codec.Sprint(m) }
 
 // Outcome is the table pluginart.conformance.Outcome.
 type Outcome struct {
@@ -33,11 +47,21 @@ type Outcome struct {
 	Message string `json:"message"`
 }
 
+func (m *Outcome) GetConcerns() []string { return codec.OrZero(m).Concerns }
+func (m *Outcome) GetPanic() bool        { return codec.OrZero(m).Panic }
+func (m *Outcome) GetCode() uint32       { return codec.OrZero(m).Code }
+func (m *Outcome) GetMessage() string    { return codec.OrZero(m).Message }
+func (m *Outcome) String() string        { return codec.Sprint(m) }
+
 // Entry is the table pluginart.conformance.Entry.
 type Entry struct {
 	Key   string `json:"key"`
 	Value string `json:"value"`
 }
+
+func (m *Entry) GetKey() string   { return codec.OrZero(m).Key }
+func (m *Entry) GetValue() string { return codec.OrZero(m).Value }
+func (m *Entry) String() string   { return codec.Sprint(m) }
 
 // Report is the table pluginart.conformance.Report.
 type Report struct {
@@ -55,6 +79,14 @@ type Report struct {
 	SeesTransport bool `json:"sees_transport"`
 }
 
+func (m *Report) GetGreeting() string    { return codec.OrZero(m).Greeting }
+func (m *Report) GetMetadata() []*Entry  { return codec.OrZero(m).Metadata }
+func (m *Report) GetMillisLeft() int64   { return *codec.OrZero(codec.OrZero(m).MillisLeft) }
+func (m *Report) GetBegun() int64        { return codec.OrZero(m).Begun }
+func (m *Report) GetEnded() int64        { return codec.OrZero(m).Ended }
+func (m *Report) GetSeesTransport() bool { return codec.OrZero(m).SeesTransport }
+func (m *Report) String() string         { return codec.Sprint(m) }
+
 // Series is the table pluginart.conformance.Series.
 type Series struct {
 	Count int64 `json:"count"`
@@ -64,6 +96,11 @@ type Series struct {
 	Code uint32 `json:"code"`
 }
 
+func (m *Series) GetCount() int64 { return codec.OrZero(m).Count }
+func (m *Series) GetSize() uint32 { return codec.OrZero(m).Size }
+func (m *Series) GetCode() uint32 { return codec.OrZero(m).Code }
+func (m *Series) String() string  { return codec.Sprint(m) }
+
 // Question is the table pluginart.conformance.Question.
 type Question struct {
 	// The plugin to ask; empty for the host.
@@ -71,3 +108,7 @@ type Question struct {
 	// It must not be nil.
 	Message *Message `json:"message"`
 }
+
+func (m *Question) GetPeer() string      { return codec.OrZero(m).Peer }
+func (m *Question) GetMessage() *Message { return codec.OrZero(m).Message }
+func (m *Question) String() string       { return codec.Sprint(m) }

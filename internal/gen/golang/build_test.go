@@ -15,6 +15,7 @@ func TestAwkwardSchemasBuildAndAgreeWithTheDynamicCodec(t *testing.T) {
 		m.add(name, name+" +build\n.fbs", load(t, filepath.Join("testdata", name+".fbs")), 20)
 	}
 	m.add("everything", "everything.fbs", load(t, filepath.Join(testenv.Root(), "testdata", "schemas", "everything.fbs")), 100)
+	m.add("forms", "forms.fbs", load(t, filepath.Join(testenv.Root(), "testdata", "schemas", "forms.fbs")), 30)
 	m.add("nothing", "nothing.fbs", new(schema.Schema), 0)
 	m.add("lone", "lone.fbs", parse(t, "enum E : byte { A }"), 0)
 	m.add("bytes", "bytes.fbs", parse(t, "/// a\ufeffb\u202ec\x1b\u2028func\ntable T {}"), 1)

@@ -1,9 +1,11 @@
 package golang
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"strconv"
+	"strings"
 
 	"github.com/pluginart/pluginart/internal/gen/naming"
 	"github.com/pluginart/pluginart/internal/schema"
@@ -13,18 +15,19 @@ import (
 
 func (b *builder) asScalar(f *field) {
 	t, value := f.source.Type, f.source.Default
+	name := strings.TrimPrefix(f.Type, "*")
+	f.CodecImport = f.TypeImport
 	if f.source.Optional {
 		f.add(t.Size(), "codec.AddOptional(e, %d, m.%s)", f.source.ID, f.Name)
-		f.read("codec.ReadOptional[%s](t, %d)", f.Type, f.source.ID)
-		f.Type = "*" + f.Type
+		f.read("codec.ReadOptional[%s](t, %d)", name, f.source.ID)
 		return
 	}
 	def, pkg := b.scalarDefault(t, value)
 	if value.Int != 0 || math.Float64bits(value.Float) != 0 {
-		f.Default, f.DefaultImport = def, pkg
+		f.Default, f.DefaultImport, f.CodecImport = def, pkg, cmp.Or(pkg, f.CodecImport)
 	}
 	f.add(t.Size(), "codec.Add(e, %d, m.%s, %s)", f.source.ID, f.Name, def)
-	f.read("codec.Read[%s](t, %d, %s)", f.Type, f.source.ID, def)
+	f.read("codec.Read[%s](t, %d, %s)", name, f.source.ID, def)
 }
 
 func (f *field) asString() {
@@ -34,7 +37,6 @@ func (f *field) asString() {
 		f.requireSlot()
 		f.write("e.String(m.%s)", f.Name)
 	case f.source.Nullable:
-		f.Type = "*string"
 		f.write("codec.WriteOptionalString(e, m.%s)", f.Name)
 		f.read("codec.ReadOptionalString(t, %d)", f.source.ID)
 		return
@@ -54,10 +56,9 @@ func (f *field) asTable() {
 }
 
 func (f *field) asStruct() {
-	f.read("codec.ReadStruct[%s](t, %d)", f.Type, f.source.ID)
+	f.read("codec.ReadStruct[%s](t, %d)", f.Type[1:], f.source.ID)
 	f.requireValue()
 	f.add(f.source.Type.Align(), "codec.AddStruct(e, %d, m.%s)", f.source.ID, f.Name)
-	f.Type = "*" + f.Type
 }
 
 func (f *field) asUnion(base schema.Kind) {
@@ -146,5 +147,7 @@ func (f *field) requireValue() {
 }
 
 func (f *field) require(condition string) string {
-	return fmt.Sprintf("codec.Require(%s, %q)", condition, f.owner+"."+f.SchemaName)
+	return fmt.Sprintf("codec.Require(%s, %q)", condition, f.fullName())
 }
+
+func (f *field) fullName() string { return f.owner + "." + f.SchemaName }

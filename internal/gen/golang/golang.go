@@ -80,7 +80,7 @@ func build(s *schema.Schema) *contract {
 	c.Structs = each(s.Structs, b.fixedStruct)
 	c.Tables = each(s.Tables, b.table)
 	c.Orders = b.orders
-	if len(s.Services) > 0 {
+	if len(s.Services)+len(s.Tables) > 0 {
 		c.Descriptor = rawLiteral(string(s.Descriptor()))
 	}
 	return c

@@ -47,6 +47,7 @@ func TestNamesThatCollide(t *testing.T) {
 	code := strings.Join(strings.Fields(string(files["types.gen.go"])+string(files["services.gen.go"])), " ")
 	for _, want := range []string{
 		"UserID int32 `json:\"user_id\"`", "UserID_ int32 `json:\"userId\"`", "UserID_2 int32 `json:\"UserID\"`",
+		"GetName string `json", "*Held) GetName_() string", "String int32 `json", "*Held) Format(f fmt.State", "Format int32 `json",
 		"EncodeTable_ int32", "type SmokeTest struct", "type Job_ struct", "type ContractHash_ struct",
 		"type GreeterClient struct{}", "func NewGreeter_Client(", "func NewOtherClient(",
 		"*OtherClient) Close(", "*Greeter_Client) ReadByte_(", `Name: "ReadByte"`,
@@ -55,6 +56,14 @@ func TestNamesThatCollide(t *testing.T) {
 		if !strings.Contains(code, want) {
 			t.Errorf("no %s", want)
 		}
+	}
+}
+
+func TestADeprecatedMethodIsMarkedInClientAndHandler(t *testing.T) {
+	code := generate(t, parse(t, "table T {} rpc_service S {\n/// Old is old.\nOld(T): T (deprecated); New(T): T; }"))["services.gen.go"]
+	marked := regexp.MustCompile(`// Old is old\.\s+//\s+// Deprecated: .*\s+(func \(c \*SClient\) )?Old\(`)
+	if len(marked.FindAll(code, -1)) != 2 || strings.Count(string(code), "Deprecated:") != 2 {
+		t.Errorf("got:\n%s", code)
 	}
 }
 

@@ -59,6 +59,7 @@ type builder struct {
 	types    map[*schema.Decl]string
 	services map[*schema.Decl]string
 	fields   map[*schema.Field]string
+	getters  map[*schema.Field]string
 	values   map[*schema.EnumValue]string
 
 	nestedAlign int // what a buffer inside a vector of bytes may need
@@ -71,6 +72,7 @@ func newBuilder(s *schema.Schema) *builder {
 		schema:      s,
 		scope:       naming.NewScope("ContractHash"),
 		fields:      map[*schema.Field]string{},
+		getters:     map[*schema.Field]string{},
 		values:      map[*schema.EnumValue]string{},
 		nestedAlign: 8,
 		ordered:     map[string]bool{},
@@ -95,6 +97,9 @@ func (b *builder) nameFields(fields []*schema.Field, methods ...string) {
 	scope := naming.NewScope(methods...)
 	for _, f := range fields {
 		b.fields[f] = scope.Take(exported(f.Name))
+	}
+	for _, f := range fields { // After all the fields, so that none gives way to a getter.
+		b.getters[f] = scope.Take("Get" + b.fields[f])
 	}
 }
 

@@ -16,21 +16,32 @@ type order struct {
 
 // sorted returns an expression for a vector in the order of its elements' key, if they have one.
 func (b *builder) sorted(vector string, elem schema.Type) string {
+	switch compare := b.keyOrder(elem); {
+	case compare == "":
+		return vector
+	case elem.Kind == schema.KindTable:
+		return fmt.Sprintf("codec.SortedTables(%s, %s)", vector, compare)
+	default:
+		return fmt.Sprintf("codec.SortedStructs(%s, %s)", vector, compare)
+	}
+}
+
+// keyOrder names the function that compares tables or structs by their key, if they have one.
+func (b *builder) keyOrder(elem schema.Type) string {
 	var (
-		sort   string
 		decl   *schema.Decl
 		fields []*schema.Field
 	)
 	if elem.Kind == schema.KindTable {
-		sort, decl, fields = "SortedTables", &elem.Table.Decl, elem.Table.Fields
+		decl, fields = &elem.Table.Decl, elem.Table.Fields
 	} else {
-		sort, decl, fields = "SortedStructs", &elem.Struct.Decl, elem.Struct.Fields
+		decl, fields = &elem.Struct.Decl, elem.Struct.Fields
 	}
 	i := slices.IndexFunc(fields, func(f *schema.Field) bool { return f.Key && !f.Deprecated && !f.Optional })
 	if i < 0 {
-		return vector
+		return ""
 	}
-	return fmt.Sprintf("codec.%s(%s, %s)", sort, vector, b.order("compare"+b.types[decl]+"Keys", elem, fields[i:i+1]))
+	return b.order("compare"+b.types[decl]+"Keys", elem, fields[i:i+1])
 }
 
 // order declares, once, a function that compares values of t by the given fields.

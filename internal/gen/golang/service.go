@@ -17,6 +17,7 @@ type method struct {
 	Var                          string // the *rpc.Method
 	Request, Response            string
 	ClientStreams, ServerStreams bool
+	Deprecated                   bool
 }
 
 func (b *builder) service(s *schema.Service) *service {
@@ -31,7 +32,7 @@ func (b *builder) service(s *schema.Service) *service {
 			Name: name, SchemaName: m.Name, Doc: docOf(&m.Decl),
 			Var:     b.scope.Take(out.Name + name + "Method"),
 			Request: b.types[&m.Request.Decl], Response: b.types[&m.Response.Decl],
-			ClientStreams: m.ClientStreams, ServerStreams: m.ServerStreams,
+			ClientStreams: m.ClientStreams, ServerStreams: m.ServerStreams, Deprecated: m.Deprecated,
 		})
 	}
 	return out

@@ -14,6 +14,8 @@ type fixedStruct struct {
 
 type structField struct {
 	Name, SchemaName, Doc, Type string
+	Getter                      string
+	Nested                      bool   // a struct itself
 	Encode, Decode              string // statements
 }
 
@@ -27,6 +29,7 @@ func (b *builder) fixedStruct(s *schema.Struct) *fixedStruct {
 
 func (b *builder) structField(f *schema.Field) *structField {
 	out := &structField{Name: b.fields[f], SchemaName: f.Name, Doc: docOf(&f.Decl), Type: b.goType(f.Type)}
+	out.Getter, out.Nested = b.getters[f], f.Type.Kind == schema.KindStruct
 	value, bytes := "s."+out.Name, fmt.Sprintf("b[%d:]", f.Offset)
 	switch t := f.Type; {
 	case t.Kind == schema.KindStruct:

@@ -6,27 +6,35 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/pluginart/pluginart/internal/gen/naming"
 	"github.com/pluginart/pluginart/internal/schema"
 )
 
 type table struct {
-	Name, Doc   string
-	Constructor string // empty if every default is a zero value
-	Identifier  string // a string literal, or empty
-	Slots       int
-	Fields      []*field
-	Adds        []string // statements that fill the open table
+	Name, SchemaName, Doc string
+	Constructor           string // empty if every default is a zero value
+	Identifier            string // a string literal, or empty
+	Printer               string // the method by which it prints, or empty
+	Slots                 int
+	Fields                []*field
+	Adds                  []string // statements that fill the open table
 }
 
 type field struct {
 	Name, SchemaName, Doc, Type string
 
-	Default       string // empty for the zero value
-	DefaultImport string
-	Prepare       []string // statements that come before the table is opened
-	Decode        []string
+	Getter   string
+	Boxed    bool // a pointer to a scalar or string
+	Nullable bool // a slice or map for which nil differs from empty
+
+	Default string // empty for the zero value
+	// The packages that the type, the default and the statements name, or empty.
+	TypeImport, DefaultImport, CodecImport string
+
+	Prepare []string // statements that come before the table is opened
+	Decode  []string
 
 	source *schema.Field
 	owner  string // the table's name in the schema
@@ -41,7 +49,7 @@ type add struct {
 }
 
 func (b *builder) table(t *schema.Table) *table {
-	out := &table{Name: b.types[&t.Decl], Doc: b.typeDoc(&t.Decl, "table")}
+	out := &table{Name: b.types[&t.Decl], SchemaName: t.Name, Doc: b.typeDoc(&t.Decl, "table")}
 	if t == b.schema.Root && b.schema.FileIdentifier != "" {
 		out.Identifier = strconv.Quote(b.schema.FileIdentifier)
 	}
@@ -54,6 +62,12 @@ func (b *builder) table(t *schema.Table) *table {
 		built := b.field(t, f, locals)
 		out.Fields, out.Slots, adds = append(out.Fields, built), f.ID+1, append(adds, built.adds...)
 	}
+	// A field keeps its name, so printing goes by whichever method's name is free.
+	for _, method := range []string{"Format", "String"} {
+		if !slices.ContainsFunc(out.Fields, func(f *field) bool { return f.Name == method }) {
+			out.Printer = method
+		}
+	}
 	// The widest first, which leaves no padding between fields.
 	slices.SortStableFunc(adds, func(x, y add) int { return y.align - x.align })
 	out.Adds = each(adds, func(a add) string { return a.code })
@@ -65,17 +79,27 @@ func (b *builder) table(t *schema.Table) *table {
 }
 
 func (b *builder) field(t *schema.Table, f *schema.Field, locals *naming.Scope) *field {
-	out := &field{Name: b.fields[f], SchemaName: f.Name, Type: b.goType(f.Type), source: f, owner: t.Name, locals: locals}
-	switch f.Type.Kind {
-	case schema.KindString:
+	out := &field{
+		Name: b.fields[f], SchemaName: f.Name, Getter: b.getters[f], source: f, owner: t.Name, locals: locals,
+		Boxed: isBoxed(f), Nullable: f.Nullable && f.Type.Kind == schema.KindVector,
+	}
+	out.Type, out.TypeImport = b.fieldType(f)
+	switch kind := f.Type.Kind; {
+	case f.As == schema.AsMap:
+		b.asMap(out)
+	case f.As == schema.AsTime:
+		out.asTime()
+	case f.As == schema.AsJSON:
+		out.asJSON()
+	case kind == schema.KindString:
 		out.asString()
-	case schema.KindTable:
+	case kind == schema.KindTable:
 		out.asTable()
-	case schema.KindStruct:
+	case kind == schema.KindStruct:
 		out.asStruct()
-	case schema.KindUnion:
+	case kind == schema.KindUnion:
 		out.asUnion(f.Type.Union.Base)
-	case schema.KindVector:
+	case kind == schema.KindVector:
 		b.asVector(out)
 	default:
 		b.asScalar(out)
@@ -87,6 +111,8 @@ func (b *builder) field(t *schema.Table, f *schema.Field, locals *naming.Scope) 
 // fieldNote says what the schema asks of a field that its Go type does not show.
 func (b *builder) fieldNote(f *field) string {
 	switch {
+	case f.Default != "" && f.source.As == schema.AsDuration:
+		return fmt.Sprintf("The schema's default is %s.", time.Duration(f.source.Default.Int))
 	case f.Default != "":
 		return fmt.Sprintf("The schema's default is %s.", f.Default)
 	case f.source.NestedRoot != nil:

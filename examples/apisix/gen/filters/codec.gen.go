@@ -8,7 +8,10 @@ import "github.com/pluginart/pluginart/runtime/codec"
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
 // run pluginart generate, which updates a copy kept in the project.
-const _ = codec.SupportsGeneratedCodeV1
+const _ = codec.SupportsGeneratedCodeV2
+
+// XXX_Table implements [codec.Described].
+func (*Header) XXX_Table() (string, string) { return "apisix.Header", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Header) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -27,6 +30,9 @@ func (m *Header) DecodeTable(t codec.Table) {
 	m.Value = codec.ReadString(t, 1, "")
 }
 
+// XXX_Table implements [codec.Described].
+func (*Arg) XXX_Table() (string, string) { return "apisix.Arg", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Arg) EncodeTable(e *codec.Encoder) codec.Offset {
 	nameOffset := e.String(m.Name)
@@ -43,6 +49,9 @@ func (m *Arg) DecodeTable(t codec.Table) {
 	m.Name = codec.ReadString(t, 0, "")
 	m.Value = codec.ReadOptionalString(t, 1)
 }
+
+// XXX_Table implements [codec.Described].
+func (*HTTPRequest) XXX_Table() (string, string) { return "apisix.HttpRequest", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *HTTPRequest) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -71,6 +80,9 @@ func (m *HTTPRequest) DecodeTable(t codec.Table) {
 	m.MoreHeaders = codec.Read[bool](t, 5, false)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Verdict) XXX_Table() (string, string) { return "apisix.Verdict", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Verdict) EncodeTable(e *codec.Encoder) codec.Offset {
 	stopOffset := codec.WriteTable(e, m.Stop)
@@ -86,6 +98,9 @@ func (m *Verdict) DecodeTable(t codec.Table) {
 	m.Stop = codec.ReadTable[Stop](t, 0)
 	m.Rewrite = codec.ReadTable[Rewrite](t, 1)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Stop) XXX_Table() (string, string) { return "apisix.Stop", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Stop) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -104,6 +119,9 @@ func (m *Stop) DecodeTable(t codec.Table) {
 	m.Headers = codec.ReadTables[Header](t, 1)
 	m.Body = codec.ReadBytes(t, 2)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Rewrite) XXX_Table() (string, string) { return "apisix.Rewrite", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Rewrite) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -136,6 +154,9 @@ func (m *Rewrite) DecodeTable(t codec.Table) {
 	m.ResponseHeaders = codec.ReadTables[Header](t, 6)
 }
 
+// XXX_Table implements [codec.Described].
+func (*HTTPResponse) XXX_Table() (string, string) { return "apisix.HttpResponse", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *HTTPResponse) EncodeTable(e *codec.Encoder) codec.Offset {
 	headersOffset := codec.WriteTables(e, m.Headers)
@@ -150,6 +171,9 @@ func (m *HTTPResponse) DecodeTable(t codec.Table) {
 	m.Status = codec.Read[uint16](t, 0, 0)
 	m.Headers = codec.ReadTables[Header](t, 1)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Edit) XXX_Table() (string, string) { return "apisix.Edit", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Edit) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -172,6 +196,9 @@ func (m *Edit) DecodeTable(t codec.Table) {
 	m.Body = codec.ReadBytes(t, 3)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Empty) XXX_Table() (string, string) { return "apisix.Empty", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Empty) EncodeTable(e *codec.Encoder) codec.Offset {
 	e.StartTable(0)
@@ -180,6 +207,9 @@ func (m *Empty) EncodeTable(e *codec.Encoder) codec.Offset {
 
 // DecodeTable implements [codec.Message].
 func (*Empty) DecodeTable(codec.Table) {}
+
+// XXX_Table implements [codec.Described].
+func (*VariableName) XXX_Table() (string, string) { return "apisix.VariableName", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *VariableName) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -195,6 +225,9 @@ func (m *VariableName) DecodeTable(t codec.Table) {
 	m.Name = codec.ReadString(t, 0, "")
 }
 
+// XXX_Table implements [codec.Described].
+func (*Variable) XXX_Table() (string, string) { return "apisix.Variable", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Variable) EncodeTable(e *codec.Encoder) codec.Offset {
 	valueOffset := codec.WriteOptionalString(e, m.Value)
@@ -208,6 +241,9 @@ func (m *Variable) DecodeTable(t codec.Table) {
 	m.Value = codec.ReadOptionalString(t, 0)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Body) XXX_Table() (string, string) { return "apisix.Body", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Body) EncodeTable(e *codec.Encoder) codec.Offset {
 	dataOffset := codec.WriteScalars(e, m.Data, 1)
@@ -220,6 +256,9 @@ func (m *Body) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Body) DecodeTable(t codec.Table) {
 	m.Data = codec.ReadBytes(t, 0)
 }
+
+// XXX_Table implements [codec.Described].
+func (*QuotaConfig) XXX_Table() (string, string) { return "filters.QuotaConfig", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *QuotaConfig) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -235,6 +274,9 @@ func (m *QuotaConfig) DecodeTable(t codec.Table) {
 	m.PerMinute = codec.Read[int32](t, 0, 60)
 	m.By = codec.ReadString(t, 1, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*RedactConfig) XXX_Table() (string, string) { return "filters.RedactConfig", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *RedactConfig) EncodeTable(e *codec.Encoder) codec.Offset {

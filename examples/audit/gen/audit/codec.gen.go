@@ -8,7 +8,10 @@ import "github.com/pluginart/pluginart/runtime/codec"
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
 // run pluginart generate, which updates a copy kept in the project.
-const _ = codec.SupportsGeneratedCodeV1
+const _ = codec.SupportsGeneratedCodeV2
+
+// XXX_Table implements [codec.Described].
+func (*Page) XXX_Table() (string, string) { return "audit.Page", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Page) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -24,6 +27,9 @@ func (m *Page) DecodeTable(t codec.Table) {
 	m.Path = codec.ReadString(t, 0, "")
 }
 
+// XXX_Table implements [codec.Described].
+func (*Source) XXX_Table() (string, string) { return "audit.Source", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Source) EncodeTable(e *codec.Encoder) codec.Offset {
 	textOffset := codec.WriteString(e, m.Text, "")
@@ -36,6 +42,9 @@ func (m *Source) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Source) DecodeTable(t codec.Table) {
 	m.Text = codec.ReadString(t, 0, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*Link) XXX_Table() (string, string) { return "audit.Link", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Link) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -51,6 +60,9 @@ func (m *Link) DecodeTable(t codec.Table) {
 	m.Target = codec.ReadString(t, 0, "")
 	m.Line = codec.Read[int32](t, 1, 0)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Outline) XXX_Table() (string, string) { return "audit.Outline", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Outline) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -68,6 +80,9 @@ func (m *Outline) DecodeTable(t codec.Table) {
 	m.Links = codec.ReadTables[Link](t, 1)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Report) XXX_Table() (string, string) { return "audit.Report", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Report) EncodeTable(e *codec.Encoder) codec.Offset {
 	e.StartTable(2)
@@ -81,6 +96,9 @@ func (m *Report) DecodeTable(t codec.Table) {
 	m.Checked = codec.Read[int32](t, 0, 0)
 	m.Broken = codec.Read[int32](t, 1, 0)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Settings) XXX_Table() (string, string) { return "audit.Settings", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Settings) EncodeTable(e *codec.Encoder) codec.Offset {

@@ -3,22 +3,34 @@
 
 package audit
 
+import "github.com/pluginart/pluginart/runtime/codec"
+
 // Page is the table audit.Page.
 type Page struct {
 	// From the audited folder, with forward slashes.
 	Path string `json:"path"`
 }
 
+func (m *Page) GetPath() string { return codec.OrZero(m).Path }
+func (m *Page) String() string  { return codec.Sprint(m) }
+
 // Source is the table audit.Source.
 type Source struct {
 	Text string `json:"text"`
 }
+
+func (m *Source) GetText() string { return codec.OrZero(m).Text }
+func (m *Source) String() string  { return codec.Sprint(m) }
 
 // Link is the table audit.Link.
 type Link struct {
 	Target string `json:"target"`
 	Line   int32  `json:"line"`
 }
+
+func (m *Link) GetTarget() string { return codec.OrZero(m).Target }
+func (m *Link) GetLine() int32    { return codec.OrZero(m).Line }
+func (m *Link) String() string    { return codec.Sprint(m) }
 
 // Outline is the table audit.Outline.
 type Outline struct {
@@ -27,14 +39,25 @@ type Outline struct {
 	Links   []*Link  `json:"links"`
 }
 
+func (m *Outline) GetAnchors() []string { return codec.OrZero(m).Anchors }
+func (m *Outline) GetLinks() []*Link    { return codec.OrZero(m).Links }
+func (m *Outline) String() string       { return codec.Sprint(m) }
+
 // Report is the table audit.Report.
 type Report struct {
 	Checked int32 `json:"checked"`
 	Broken  int32 `json:"broken"`
 }
 
+func (m *Report) GetChecked() int32 { return codec.OrZero(m).Checked }
+func (m *Report) GetBroken() int32  { return codec.OrZero(m).Broken }
+func (m *Report) String() string    { return codec.Sprint(m) }
+
 // Settings is the table audit.Settings.
 type Settings struct {
 	// Links that begin with one of these are not checked.
 	Ignore []string `json:"ignore"`
 }
+
+func (m *Settings) GetIgnore() []string { return codec.OrZero(m).Ignore }
+func (m *Settings) String() string      { return codec.Sprint(m) }

@@ -8,7 +8,10 @@ import "github.com/pluginart/pluginart/runtime/codec"
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
 // run pluginart generate, which updates a copy kept in the project.
-const _ = codec.SupportsGeneratedCodeV1
+const _ = codec.SupportsGeneratedCodeV2
+
+// XXX_Table implements [codec.Described].
+func (*Package) XXX_Table() (string, string) { return "deps.Package", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Package) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -23,6 +26,9 @@ func (m *Package) DecodeTable(t codec.Table) {
 	codec.Require(t.Has(0), "deps.Package.name")
 	m.Name = codec.ReadString(t, 0, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*Packages) XXX_Table() (string, string) { return "deps.Packages", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Packages) EncodeTable(e *codec.Encoder) codec.Offset {

@@ -3,12 +3,20 @@
 
 package deps
 
+import "github.com/pluginart/pluginart/runtime/codec"
+
 // Package is the table deps.Package.
 type Package struct {
 	Name string `json:"name"`
 }
 
+func (m *Package) GetName() string { return codec.OrZero(m).Name }
+func (m *Package) String() string  { return codec.Sprint(m) }
+
 // Packages is the table deps.Packages.
 type Packages struct {
 	Names []string `json:"names"`
 }
+
+func (m *Packages) GetNames() []string { return codec.OrZero(m).Names }
+func (m *Packages) String() string     { return codec.Sprint(m) }

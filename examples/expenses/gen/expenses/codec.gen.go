@@ -8,7 +8,10 @@ import "github.com/pluginart/pluginart/runtime/codec"
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
 // run pluginart generate, which updates a copy kept in the project.
-const _ = codec.SupportsGeneratedCodeV1
+const _ = codec.SupportsGeneratedCodeV2
+
+// XXX_Table implements [codec.Described].
+func (*Statement) XXX_Table() (string, string) { return "expenses.Statement", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Statement) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -28,6 +31,9 @@ func (m *Statement) DecodeTable(t codec.Table) {
 	m.Locale = codec.ReadString(t, 1, "")
 }
 
+// XXX_Table implements [codec.Described].
+func (*Total) XXX_Table() (string, string) { return "expenses.Total", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Total) EncodeTable(e *codec.Encoder) codec.Offset {
 	categoryOffset := codec.WriteString(e, m.Category, "")
@@ -45,6 +51,9 @@ func (m *Total) DecodeTable(t codec.Table) {
 	m.Payments = codec.Read[uint32](t, 1, 0)
 	m.Amount = codec.ReadString(t, 2, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*Money) XXX_Table() (string, string) { return "expenses.Money", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Money) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -67,6 +76,9 @@ func (m *Money) DecodeTable(t codec.Table) {
 	codec.Require(t.Has(2), "expenses.Money.amount")
 	m.Amount = codec.ReadString(t, 2, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*Text) XXX_Table() (string, string) { return "expenses.Text", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Text) EncodeTable(e *codec.Encoder) codec.Offset {

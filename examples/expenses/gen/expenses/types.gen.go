@@ -3,6 +3,8 @@
 
 package expenses
 
+import "github.com/pluginart/pluginart/runtime/codec"
+
 // Statement is the table expenses.Statement.
 type Statement struct {
 	// With the columns category, currency and amount.
@@ -10,6 +12,10 @@ type Statement struct {
 	// A language tag, as in "de-DE".
 	Locale string `json:"locale"`
 }
+
+func (m *Statement) GetCsv() string    { return codec.OrZero(m).Csv }
+func (m *Statement) GetLocale() string { return codec.OrZero(m).Locale }
+func (m *Statement) String() string    { return codec.Sprint(m) }
 
 // Total is the table expenses.Total.
 type Total struct {
@@ -19,6 +25,11 @@ type Total struct {
 	Amount string `json:"amount"`
 }
 
+func (m *Total) GetCategory() string { return codec.OrZero(m).Category }
+func (m *Total) GetPayments() uint32 { return codec.OrZero(m).Payments }
+func (m *Total) GetAmount() string   { return codec.OrZero(m).Amount }
+func (m *Total) String() string      { return codec.Sprint(m) }
+
 // Money is the table expenses.Money.
 type Money struct {
 	Locale   string `json:"locale"`
@@ -27,7 +38,15 @@ type Money struct {
 	Amount string `json:"amount"`
 }
 
+func (m *Money) GetLocale() string   { return codec.OrZero(m).Locale }
+func (m *Money) GetCurrency() string { return codec.OrZero(m).Currency }
+func (m *Money) GetAmount() string   { return codec.OrZero(m).Amount }
+func (m *Money) String() string      { return codec.Sprint(m) }
+
 // Text is the table expenses.Text.
 type Text struct {
 	Text string `json:"text"`
 }
+
+func (m *Text) GetText() string { return codec.OrZero(m).Text }
+func (m *Text) String() string  { return codec.Sprint(m) }

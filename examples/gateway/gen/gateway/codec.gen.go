@@ -8,7 +8,10 @@ import "github.com/pluginart/pluginart/runtime/codec"
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
 // run pluginart generate, which updates a copy kept in the project.
-const _ = codec.SupportsGeneratedCodeV1
+const _ = codec.SupportsGeneratedCodeV2
+
+// XXX_Table implements [codec.Described].
+func (*Empty) XXX_Table() (string, string) { return "gateway.Empty", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Empty) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -18,6 +21,9 @@ func (m *Empty) EncodeTable(e *codec.Encoder) codec.Offset {
 
 // DecodeTable implements [codec.Message].
 func (*Empty) DecodeTable(codec.Table) {}
+
+// XXX_Table implements [codec.Described].
+func (*Request) XXX_Table() (string, string) { return "gateway.Request", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Request) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -35,6 +41,9 @@ func (m *Request) DecodeTable(t codec.Table) {
 	m.Method = codec.ReadString(t, 1, "")
 }
 
+// XXX_Table implements [codec.Described].
+func (*Verdict) XXX_Table() (string, string) { return "gateway.Verdict", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Verdict) EncodeTable(e *codec.Encoder) codec.Offset {
 	refusalOffset := codec.WriteString(e, m.Refusal, "")
@@ -47,6 +56,9 @@ func (m *Verdict) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Verdict) DecodeTable(t codec.Table) {
 	m.Refusal = codec.ReadString(t, 0, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*Body) XXX_Table() (string, string) { return "gateway.Body", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Body) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -61,6 +73,9 @@ func (m *Body) DecodeTable(t codec.Table) {
 	m.Data = codec.ReadBytes(t, 0)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Client) XXX_Table() (string, string) { return "gateway.Client", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Client) EncodeTable(e *codec.Encoder) codec.Offset {
 	addressOffset := codec.WriteString(e, m.Address, "")
@@ -73,6 +88,9 @@ func (m *Client) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Client) DecodeTable(t codec.Table) {
 	m.Address = codec.ReadString(t, 0, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*Rules) XXX_Table() (string, string) { return "gateway.Rules", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Rules) EncodeTable(e *codec.Encoder) codec.Offset {

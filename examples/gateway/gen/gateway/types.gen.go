@@ -3,8 +3,12 @@
 
 package gateway
 
+import "github.com/pluginart/pluginart/runtime/codec"
+
 // Empty is the table gateway.Empty.
 type Empty struct{}
+
+func (m *Empty) String() string { return codec.Sprint(m) }
 
 // Request is the table gateway.Request.
 type Request struct {
@@ -12,21 +16,34 @@ type Request struct {
 	Method string `json:"method"`
 }
 
+func (m *Request) GetClient() string { return codec.OrZero(m).Client }
+func (m *Request) GetMethod() string { return codec.OrZero(m).Method }
+func (m *Request) String() string    { return codec.Sprint(m) }
+
 // Verdict is the table gateway.Verdict.
 type Verdict struct {
 	// Why the request is refused; empty to let it through.
 	Refusal string `json:"refusal"`
 }
 
+func (m *Verdict) GetRefusal() string { return codec.OrZero(m).Refusal }
+func (m *Verdict) String() string     { return codec.Sprint(m) }
+
 // Body is the table gateway.Body.
 type Body struct {
 	Data []byte `json:"data"`
 }
 
+func (m *Body) GetData() []byte { return codec.OrZero(m).Data }
+func (m *Body) String() string  { return codec.Sprint(m) }
+
 // Client is the table gateway.Client.
 type Client struct {
 	Address string `json:"address"`
 }
+
+func (m *Client) GetAddress() string { return codec.OrZero(m).Address }
+func (m *Client) String() string     { return codec.Sprint(m) }
 
 // Rules is the table gateway.Rules.
 type Rules struct {
@@ -35,3 +52,7 @@ type Rules struct {
 	// A client whose request body holds one of these is banned for an hour.
 	Deny []string `json:"deny"`
 }
+
+func (m *Rules) GetReadOnly() bool { return codec.OrZero(m).ReadOnly }
+func (m *Rules) GetDeny() []string { return codec.OrZero(m).Deny }
+func (m *Rules) String() string    { return codec.Sprint(m) }

@@ -8,7 +8,10 @@ import "github.com/pluginart/pluginart/runtime/codec"
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
 // run pluginart generate, which updates a copy kept in the project.
-const _ = codec.SupportsGeneratedCodeV1
+const _ = codec.SupportsGeneratedCodeV2
+
+// XXX_Table implements [codec.Described].
+func (*Target) XXX_Table() (string, string) { return "acme.Target", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Target) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -25,6 +28,9 @@ func (m *Target) DecodeTable(t codec.Table) {
 	codec.Require(m.Local != nil, "acme.Target.local")
 }
 
+// XXX_Table implements [codec.Described].
+func (*LocalRepo) XXX_Table() (string, string) { return "acme.LocalRepo", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *LocalRepo) EncodeTable(e *codec.Encoder) codec.Offset {
 	pathOffset := e.String(m.Path)
@@ -39,6 +45,9 @@ func (m *LocalRepo) DecodeTable(t codec.Table) {
 	m.Path = codec.ReadString(t, 0, "")
 }
 
+// XXX_Table implements [codec.Described].
+func (*Findings) XXX_Table() (string, string) { return "acme.Findings", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Findings) EncodeTable(e *codec.Encoder) codec.Offset {
 	e.StartTable(2)
@@ -52,6 +61,9 @@ func (m *Findings) DecodeTable(t codec.Table) {
 	m.Files = codec.Read[int32](t, 0, 0)
 	m.Binaries = codec.Read[int32](t, 1, 0)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Settings) XXX_Table() (string, string) { return "acme.Settings", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Settings) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -68,6 +80,9 @@ func (m *Settings) DecodeTable(t codec.Table) {
 	m.Ignore = codec.ReadStrings(t, 1)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Nothing) XXX_Table() (string, string) { return "acme.Nothing", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Nothing) EncodeTable(e *codec.Encoder) codec.Offset {
 	e.StartTable(0)
@@ -76,6 +91,9 @@ func (m *Nothing) EncodeTable(e *codec.Encoder) codec.Offset {
 
 // DecodeTable implements [codec.Message].
 func (*Nothing) DecodeTable(codec.Table) {}
+
+// XXX_Table implements [codec.Described].
+func (*Text) XXX_Table() (string, string) { return "acme.Text", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Text) EncodeTable(e *codec.Encoder) codec.Offset {

@@ -3,11 +3,16 @@
 
 package acme
 
+import "github.com/pluginart/pluginart/runtime/codec"
+
 // The part of Hipcheck's target that these plugins read.
 type Target struct {
 	// It must not be nil.
 	Local *LocalRepo `json:"local"`
 }
+
+func (m *Target) GetLocal() *LocalRepo { return codec.OrZero(m).Local }
+func (m *Target) String() string       { return codec.Sprint(m) }
 
 // LocalRepo is the table acme.LocalRepo.
 type LocalRepo struct {
@@ -15,11 +20,18 @@ type LocalRepo struct {
 	Path string `json:"path"`
 }
 
+func (m *LocalRepo) GetPath() string { return codec.OrZero(m).Path }
+func (m *LocalRepo) String() string  { return codec.Sprint(m) }
+
 // Findings is the table acme.Findings.
 type Findings struct {
 	Files    int32 `json:"files"`
 	Binaries int32 `json:"binaries"`
 }
+
+func (m *Findings) GetFiles() int32    { return codec.OrZero(m).Files }
+func (m *Findings) GetBinaries() int32 { return codec.OrZero(m).Binaries }
+func (m *Findings) String() string     { return codec.Sprint(m) }
 
 // Settings is the table acme.Settings.
 type Settings struct {
@@ -29,10 +41,19 @@ type Settings struct {
 	Ignore []string `json:"ignore"`
 }
 
+func (m *Settings) GetAllowed() uint32  { return codec.OrZero(m).Allowed }
+func (m *Settings) GetIgnore() []string { return codec.OrZero(m).Ignore }
+func (m *Settings) String() string      { return codec.Sprint(m) }
+
 // Nothing is the table acme.Nothing.
 type Nothing struct{}
+
+func (m *Nothing) String() string { return codec.Sprint(m) }
 
 // A plain JSON string to Hipcheck, since its only field is called value.
 type Text struct {
 	Value string `json:"value"`
 }
+
+func (m *Text) GetValue() string { return codec.OrZero(m).Value }
+func (m *Text) String() string   { return codec.Sprint(m) }

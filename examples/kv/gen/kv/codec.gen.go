@@ -8,7 +8,10 @@ import "github.com/pluginart/pluginart/runtime/codec"
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
 // run pluginart generate, which updates a copy kept in the project.
-const _ = codec.SupportsGeneratedCodeV1
+const _ = codec.SupportsGeneratedCodeV2
+
+// XXX_Table implements [codec.Described].
+func (*Key) XXX_Table() (string, string) { return "kv.Key", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Key) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -22,6 +25,9 @@ func (m *Key) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Key) DecodeTable(t codec.Table) {
 	m.Key = codec.ReadString(t, 0, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*Entry) XXX_Table() (string, string) { return "kv.Entry", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Entry) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -38,6 +44,9 @@ func (m *Entry) DecodeTable(t codec.Table) {
 	m.Key = codec.ReadString(t, 0, "")
 	m.Value = codec.ReadBytes(t, 1)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Empty) XXX_Table() (string, string) { return "kv.Empty", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Empty) EncodeTable(e *codec.Encoder) codec.Offset {

@@ -3,10 +3,15 @@
 
 package kv
 
+import "github.com/pluginart/pluginart/runtime/codec"
+
 // Key is the table kv.Key.
 type Key struct {
 	Key string `json:"key"`
 }
+
+func (m *Key) GetKey() string { return codec.OrZero(m).Key }
+func (m *Key) String() string { return codec.Sprint(m) }
 
 // Entry is the table kv.Entry.
 type Entry struct {
@@ -14,5 +19,11 @@ type Entry struct {
 	Value []byte `json:"value"`
 }
 
+func (m *Entry) GetKey() string   { return codec.OrZero(m).Key }
+func (m *Entry) GetValue() []byte { return codec.OrZero(m).Value }
+func (m *Entry) String() string   { return codec.Sprint(m) }
+
 // Empty is the table kv.Empty.
 type Empty struct{}
+
+func (m *Empty) String() string { return codec.Sprint(m) }

@@ -8,7 +8,10 @@ import "github.com/pluginart/pluginart/runtime/codec"
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
 // run pluginart generate, which updates a copy kept in the project.
-const _ = codec.SupportsGeneratedCodeV1
+const _ = codec.SupportsGeneratedCodeV2
+
+// XXX_Table implements [codec.Described].
+func (*Empty) XXX_Table() (string, string) { return "nushell.Empty", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Empty) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -18,6 +21,9 @@ func (m *Empty) EncodeTable(e *codec.Encoder) codec.Offset {
 
 // DecodeTable implements [codec.Message].
 func (*Empty) DecodeTable(codec.Table) {}
+
+// XXX_Table implements [codec.Described].
+func (*Opaque) XXX_Table() (string, string) { return "nushell.Opaque", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Opaque) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -32,6 +38,9 @@ func (m *Opaque) DecodeTable(t codec.Table) {
 	m.Data = codec.ReadBytes(t, 0)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Directory) XXX_Table() (string, string) { return "nushell.Directory", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Directory) EncodeTable(e *codec.Encoder) codec.Offset {
 	pathOffset := codec.WriteString(e, m.Path, "")
@@ -44,6 +53,9 @@ func (m *Directory) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Directory) DecodeTable(t codec.Table) {
 	m.Path = codec.ReadString(t, 0, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*VariableName) XXX_Table() (string, string) { return "nushell.VariableName", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *VariableName) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -58,6 +70,9 @@ func (m *VariableName) DecodeTable(t codec.Table) {
 	codec.Require(t.Has(0), "nushell.VariableName.name")
 	m.Name = codec.ReadString(t, 0, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*Variable) XXX_Table() (string, string) { return "nushell.Variable", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Variable) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -75,6 +90,9 @@ func (m *Variable) DecodeTable(t codec.Table) {
 	m.Value = codec.ReadOptionalString(t, 1)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Variables) XXX_Table() (string, string) { return "nushell.Variables", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Variables) EncodeTable(e *codec.Encoder) codec.Offset {
 	variablesOffset := codec.WriteTables(e, m.Variables)
@@ -88,6 +106,9 @@ func (m *Variables) DecodeTable(t codec.Table) {
 	m.Variables = codec.ReadTables[Variable](t, 0)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Settings) XXX_Table() (string, string) { return "dupes.Settings", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Settings) EncodeTable(e *codec.Encoder) codec.Offset {
 	skipOffset := codec.WriteStrings(e, m.Skip)
@@ -100,6 +121,9 @@ func (m *Settings) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Settings) DecodeTable(t codec.Table) {
 	m.Skip = codec.ReadStrings(t, 0)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Folder) XXX_Table() (string, string) { return "dupes.Folder", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Folder) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -115,6 +139,9 @@ func (m *Folder) DecodeTable(t codec.Table) {
 	m.Path = codec.ReadString(t, 0, "")
 	m.MinSize = codec.Read[int64](t, 1, 1)
 }
+
+// XXX_Table implements [codec.Described].
+func (*File) XXX_Table() (string, string) { return "dupes.File", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *File) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -132,6 +159,9 @@ func (m *File) DecodeTable(t codec.Table) {
 	m.Size = codec.Read[int64](t, 1, 0)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Digest) XXX_Table() (string, string) { return "dupes.Digest", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Digest) EncodeTable(e *codec.Encoder) codec.Offset {
 	pathOffset := codec.WriteString(e, m.Path, "")
@@ -147,6 +177,9 @@ func (m *Digest) DecodeTable(t codec.Table) {
 	m.Path = codec.ReadString(t, 0, "")
 	m.Sha256 = codec.ReadString(t, 1, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*Duplicate) XXX_Table() (string, string) { return "dupes.Duplicate", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Duplicate) EncodeTable(e *codec.Encoder) codec.Offset {

@@ -3,8 +3,12 @@
 
 package dupes
 
+import "github.com/pluginart/pluginart/runtime/codec"
+
 // Empty is the table nushell.Empty.
 type Empty struct{}
+
+func (m *Empty) String() string { return codec.Sprint(m) }
 
 // A field of this type makes its table a custom value. Nushell shows the table's
 // other fields, and hands the whole table back to the plugin's commands.
@@ -12,16 +16,25 @@ type Opaque struct {
 	Data []byte `json:"data"`
 }
 
+func (m *Opaque) GetData() []byte { return codec.OrZero(m).Data }
+func (m *Opaque) String() string  { return codec.Sprint(m) }
+
 // Directory is the table nushell.Directory.
 type Directory struct {
 	// An absolute path.
 	Path string `json:"path"`
 }
 
+func (m *Directory) GetPath() string { return codec.OrZero(m).Path }
+func (m *Directory) String() string  { return codec.Sprint(m) }
+
 // VariableName is the table nushell.VariableName.
 type VariableName struct {
 	Name string `json:"name"`
 }
+
+func (m *VariableName) GetName() string { return codec.OrZero(m).Name }
+func (m *VariableName) String() string  { return codec.Sprint(m) }
 
 // Variable is the table nushell.Variable.
 type Variable struct {
@@ -31,16 +44,26 @@ type Variable struct {
 	Value *string `json:"value"`
 }
 
+func (m *Variable) GetName() string  { return codec.OrZero(m).Name }
+func (m *Variable) GetValue() string { return *codec.OrZero(codec.OrZero(m).Value) }
+func (m *Variable) String() string   { return codec.Sprint(m) }
+
 // Variables is the table nushell.Variables.
 type Variables struct {
 	Variables []*Variable `json:"variables"`
 }
+
+func (m *Variables) GetVariables() []*Variable { return codec.OrZero(m).Variables }
+func (m *Variables) String() string            { return codec.Sprint(m) }
 
 // Settings is the table dupes.Settings.
 type Settings struct {
 	// Names of folders that are not walked.
 	Skip []string `json:"skip"`
 }
+
+func (m *Settings) GetSkip() []string { return codec.OrZero(m).Skip }
+func (m *Settings) String() string    { return codec.Sprint(m) }
 
 // Folder is the table dupes.Folder.
 //
@@ -61,11 +84,19 @@ func NewFolder() *Folder {
 	}
 }
 
+func (m *Folder) GetPath() string   { return codec.OrZero(m).Path }
+func (m *Folder) GetMinSize() int64 { return codec.OrNew(m, NewFolder).MinSize }
+func (m *Folder) String() string    { return codec.Sprint(m) }
+
 // File is the table dupes.File.
 type File struct {
 	Path string `json:"path"`
 	Size int64  `json:"size"`
 }
+
+func (m *File) GetPath() string { return codec.OrZero(m).Path }
+func (m *File) GetSize() int64  { return codec.OrZero(m).Size }
+func (m *File) String() string  { return codec.Sprint(m) }
 
 // Digest is the table dupes.Digest.
 type Digest struct {
@@ -73,8 +104,16 @@ type Digest struct {
 	Sha256 string `json:"sha256"`
 }
 
+func (m *Digest) GetPath() string   { return codec.OrZero(m).Path }
+func (m *Digest) GetSha256() string { return codec.OrZero(m).Sha256 }
+func (m *Digest) String() string    { return codec.Sprint(m) }
+
 // Duplicate is the table dupes.Duplicate.
 type Duplicate struct {
 	Path   string `json:"path"`
 	SameAs string `json:"same_as"`
 }
+
+func (m *Duplicate) GetPath() string   { return codec.OrZero(m).Path }
+func (m *Duplicate) GetSameAs() string { return codec.OrZero(m).SameAs }
+func (m *Duplicate) String() string    { return codec.Sprint(m) }

@@ -8,7 +8,10 @@ import "github.com/pluginart/pluginart/runtime/codec"
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
 // run pluginart generate, which updates a copy kept in the project.
-const _ = codec.SupportsGeneratedCodeV1
+const _ = codec.SupportsGeneratedCodeV2
+
+// XXX_Table implements [codec.Described].
+func (*Text) XXX_Table() (string, string) { return "words.Text", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Text) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -23,6 +26,9 @@ func (m *Text) DecodeTable(t codec.Table) {
 	m.Text = codec.ReadString(t, 0, "")
 }
 
+// XXX_Table implements [codec.Described].
+func (*Word) XXX_Table() (string, string) { return "words.Word", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Word) EncodeTable(e *codec.Encoder) codec.Offset {
 	wordOffset := codec.WriteString(e, m.Word, "")
@@ -35,6 +41,9 @@ func (m *Word) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Word) DecodeTable(t codec.Table) {
 	m.Word = codec.ReadString(t, 0, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*Totals) XXX_Table() (string, string) { return "words.Totals", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Totals) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -49,6 +58,9 @@ func (m *Totals) DecodeTable(t codec.Table) {
 	m.Words = codec.Read[int64](t, 0, 0)
 	m.Distinct = codec.Read[int64](t, 1, 0)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Settings) XXX_Table() (string, string) { return "words.Settings", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Settings) EncodeTable(e *codec.Encoder) codec.Offset {

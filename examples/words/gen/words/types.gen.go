@@ -3,21 +3,33 @@
 
 package words
 
+import "github.com/pluginart/pluginart/runtime/codec"
+
 // Text is the table words.Text.
 type Text struct {
 	Text string `json:"text"`
 }
+
+func (m *Text) GetText() string { return codec.OrZero(m).Text }
+func (m *Text) String() string  { return codec.Sprint(m) }
 
 // Word is the table words.Word.
 type Word struct {
 	Word string `json:"word"`
 }
 
+func (m *Word) GetWord() string { return codec.OrZero(m).Word }
+func (m *Word) String() string  { return codec.Sprint(m) }
+
 // Totals is the table words.Totals.
 type Totals struct {
 	Words    int64 `json:"words"`
 	Distinct int64 `json:"distinct"`
 }
+
+func (m *Totals) GetWords() int64    { return codec.OrZero(m).Words }
+func (m *Totals) GetDistinct() int64 { return codec.OrZero(m).Distinct }
+func (m *Totals) String() string     { return codec.Sprint(m) }
 
 // Settings is the table words.Settings.
 //
@@ -35,3 +47,6 @@ func NewSettings() *Settings {
 		MinLength: 1,
 	}
 }
+
+func (m *Settings) GetMinLength() int32 { return codec.OrNew(m, NewSettings).MinLength }
+func (m *Settings) String() string      { return codec.Sprint(m) }

@@ -13,7 +13,10 @@ import (
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
 // run pluginart generate, which updates a copy kept in the project.
-const _ = codec.SupportsGeneratedCodeV1
+const _ = codec.SupportsGeneratedCodeV2
+
+// XXX_Table implements [codec.Described].
+func (*EveryPartsItem) XXX_Table() (string, string) { return "every.parts.Item", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *EveryPartsItem) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -31,6 +34,9 @@ func (m *EveryPartsItem) DecodeTable(t codec.Table) {
 	m.Count = codec.Read[int32](t, 1, 1)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Empty) XXX_Table() (string, string) { return "every.parts.Empty", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Empty) EncodeTable(e *codec.Encoder) codec.Offset {
 	e.StartTable(0)
@@ -39,6 +45,9 @@ func (m *Empty) EncodeTable(e *codec.Encoder) codec.Offset {
 
 // DecodeTable implements [codec.Message].
 func (*Empty) DecodeTable(codec.Table) {}
+
+// XXX_Table implements [codec.Described].
+func (*EveryItem) XXX_Table() (string, string) { return "every.Item", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *EveryItem) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -54,6 +63,9 @@ func (m *EveryItem) DecodeTable(t codec.Table) {
 	m.Serial = codec.Read[uint64](t, 0, 0)
 	m.Note = codec.ReadString(t, 1, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*Scalars) XXX_Table() (string, string) { return "every.Scalars", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Scalars) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -95,6 +107,9 @@ func (m *Scalars) DecodeTable(t codec.Table) {
 	m.Lamps = codec.Read[Lamps](t, 14, 0)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Defaults) XXX_Table() (string, string) { return "every.Defaults", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Defaults) EncodeTable(e *codec.Encoder) codec.Offset {
 	textOffset := codec.WriteString(e, m.Text, "a \"b\" é")
@@ -131,6 +146,9 @@ func (m *Defaults) DecodeTable(t codec.Table) {
 	m.List = codec.ReadScalars[int32](t, 11)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Optionals) XXX_Table() (string, string) { return "every.Optionals", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Optionals) EncodeTable(e *codec.Encoder) codec.Offset {
 	textOffset := codec.WriteOptionalString(e, m.Text)
@@ -156,6 +174,9 @@ func (m *Optionals) DecodeTable(t codec.Table) {
 	m.Text = codec.ReadOptionalString(t, 5)
 	m.List = codec.ReadScalars[int32](t, 6)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Vectors) XXX_Table() (string, string) { return "every.Vectors", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Vectors) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -215,6 +236,9 @@ func (m *Vectors) DecodeTable(t codec.Table) {
 	m.ByNumber = codec.ReadStructs[Buoy](t, 15)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Node) XXX_Table() (string, string) { return "every.Node", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Node) EncodeTable(e *codec.Encoder) codec.Offset {
 	kidsOffset := codec.WriteTables(e, m.Kids)
@@ -230,6 +254,9 @@ func (m *Node) DecodeTable(t codec.Table) {
 	m.Kids = codec.ReadTables[Node](t, 0)
 	m.Name = codec.ReadString(t, 1, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*Shuffled) XXX_Table() (string, string) { return "every.Shuffled", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Shuffled) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -252,6 +279,9 @@ func (m *Shuffled) DecodeTable(t codec.Table) {
 
 // FileIdentifier returns the four bytes that mark a buffer with this root.
 func (*Everything) FileIdentifier() string { return "EVRY" }
+
+// XXX_Table implements [codec.Described].
+func (*Everything) XXX_Table() (string, string) { return "every.Everything", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Everything) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -318,6 +348,9 @@ func (m *Everything) DecodeTable(t codec.Table) {
 	m.Broad = codec.ReadUnion(t, 21, readBroadMember)
 	m.Broads = codec.ReadUnions(t, 23, readBroadMember)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Config) XXX_Table() (string, string) { return "every.Config", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Config) EncodeTable(e *codec.Encoder) codec.Offset {

@@ -25,14 +25,24 @@ func NewEveryPartsItem() *EveryPartsItem {
 	}
 }
 
+func (m *EveryPartsItem) GetLabel() string { return codec.OrZero(m).Label }
+func (m *EveryPartsItem) GetCount() int32  { return codec.OrNew(m, NewEveryPartsItem).Count }
+func (m *EveryPartsItem) String() string   { return codec.Sprint(m) }
+
 // Empty is the table every.parts.Empty.
 type Empty struct{}
+
+func (m *Empty) String() string { return codec.Sprint(m) }
 
 // Shares its short name with every.parts.Item.
 type EveryItem struct {
 	Serial uint64 `json:"serial"`
 	Note   string `json:"note"`
 }
+
+func (m *EveryItem) GetSerial() uint64 { return codec.OrZero(m).Serial }
+func (m *EveryItem) GetNote() string   { return codec.OrZero(m).Note }
+func (m *EveryItem) String() string    { return codec.Sprint(m) }
 
 // Scalars is the table every.Scalars.
 type Scalars struct {
@@ -52,6 +62,23 @@ type Scalars struct {
 	Big   Big     `json:"big"`
 	Lamps Lamps   `json:"lamps"`
 }
+
+func (m *Scalars) GetB() bool      { return codec.OrZero(m).B }
+func (m *Scalars) GetI8() int8     { return codec.OrZero(m).I8 }
+func (m *Scalars) GetU8() uint8    { return codec.OrZero(m).U8 }
+func (m *Scalars) GetI16() int16   { return codec.OrZero(m).I16 }
+func (m *Scalars) GetU16() uint16  { return codec.OrZero(m).U16 }
+func (m *Scalars) GetI32() int32   { return codec.OrZero(m).I32 }
+func (m *Scalars) GetU32() uint32  { return codec.OrZero(m).U32 }
+func (m *Scalars) GetI64() int64   { return codec.OrZero(m).I64 }
+func (m *Scalars) GetU64() uint64  { return codec.OrZero(m).U64 }
+func (m *Scalars) GetF32() float32 { return codec.OrZero(m).F32 }
+func (m *Scalars) GetF64() float64 { return codec.OrZero(m).F64 }
+func (m *Scalars) GetTide() Tide   { return codec.OrZero(m).Tide }
+func (m *Scalars) GetSpan() Span   { return codec.OrZero(m).Span }
+func (m *Scalars) GetBig() Big     { return codec.OrZero(m).Big }
+func (m *Scalars) GetLamps() Lamps { return codec.OrZero(m).Lamps }
+func (m *Scalars) String() string  { return codec.Sprint(m) }
 
 // Defaults is the table every.Defaults.
 //
@@ -99,6 +126,20 @@ func NewDefaults() *Defaults {
 	}
 }
 
+func (m *Defaults) GetYes() bool        { return codec.OrNew(m, NewDefaults).Yes }
+func (m *Defaults) GetHex() int32       { return codec.OrNew(m, NewDefaults).Hex }
+func (m *Defaults) GetLeast() int64     { return codec.OrNew(m, NewDefaults).Least }
+func (m *Defaults) GetMost() uint64     { return codec.OrNew(m, NewDefaults).Most }
+func (m *Defaults) GetTenth() float32   { return codec.OrNew(m, NewDefaults).Tenth }
+func (m *Defaults) GetUnknown() float32 { return codec.OrNew(m, NewDefaults).Unknown }
+func (m *Defaults) GetFloor() float64   { return codec.OrNew(m, NewDefaults).Floor }
+func (m *Defaults) GetTide() Tide       { return codec.OrNew(m, NewDefaults).Tide }
+func (m *Defaults) GetBig() Big         { return codec.OrNew(m, NewDefaults).Big }
+func (m *Defaults) GetLamps() Lamps     { return codec.OrNew(m, NewDefaults).Lamps }
+func (m *Defaults) GetText() string     { return codec.OrNew(m, NewDefaults).Text }
+func (m *Defaults) GetList() []int32    { return codec.OrZero(m).List }
+func (m *Defaults) String() string      { return codec.Sprint(m) }
+
 // Optionals is the table every.Optionals.
 type Optionals struct {
 	B    *bool    `json:"b"`
@@ -107,8 +148,17 @@ type Optionals struct {
 	X    *float64 `json:"x"`
 	Tide *Tide    `json:"tide"`
 	Text *string  `json:"text"`
-	List []int32  `json:"list"`
+	List []int32  `json:"list" codec:"nullable"`
 }
+
+func (m *Optionals) GetB() bool       { return *codec.OrZero(codec.OrZero(m).B) }
+func (m *Optionals) GetN() int32      { return *codec.OrZero(codec.OrZero(m).N) }
+func (m *Optionals) GetU64() uint64   { return *codec.OrZero(codec.OrZero(m).U64) }
+func (m *Optionals) GetX() float64    { return *codec.OrZero(codec.OrZero(m).X) }
+func (m *Optionals) GetTide() Tide    { return *codec.OrZero(codec.OrZero(m).Tide) }
+func (m *Optionals) GetText() string  { return *codec.OrZero(codec.OrZero(m).Text) }
+func (m *Optionals) GetList() []int32 { return codec.OrZero(m).List }
+func (m *Optionals) String() string   { return codec.Sprint(m) }
 
 // Vectors is the table every.Vectors.
 type Vectors struct {
@@ -130,11 +180,33 @@ type Vectors struct {
 	ByNumber []Buoy            `json:"by_number"`
 }
 
+func (m *Vectors) GetBools() []bool              { return codec.OrZero(m).Bools }
+func (m *Vectors) GetBytes() []byte              { return codec.OrZero(m).Bytes }
+func (m *Vectors) GetSigned() []int8             { return codec.OrZero(m).Signed }
+func (m *Vectors) GetShorts() []int16            { return codec.OrZero(m).Shorts }
+func (m *Vectors) GetLongs() []int64             { return codec.OrZero(m).Longs }
+func (m *Vectors) GetUlongs() []uint64           { return codec.OrZero(m).Ulongs }
+func (m *Vectors) GetFloats() []float32          { return codec.OrZero(m).Floats }
+func (m *Vectors) GetDoubles() []float64         { return codec.OrZero(m).Doubles }
+func (m *Vectors) GetStrings() []string          { return codec.OrZero(m).Strings }
+func (m *Vectors) GetTides() []Tide              { return codec.OrZero(m).Tides }
+func (m *Vectors) GetPoints() []Point            { return codec.OrZero(m).Points }
+func (m *Vectors) GetPadded() []Padded           { return codec.OrZero(m).Padded }
+func (m *Vectors) GetAligned() []byte            { return codec.OrZero(m).Aligned }
+func (m *Vectors) GetByLabel() []*EveryPartsItem { return codec.OrZero(m).ByLabel }
+func (m *Vectors) GetBySerial() []*EveryItem     { return codec.OrZero(m).BySerial }
+func (m *Vectors) GetByNumber() []Buoy           { return codec.OrZero(m).ByNumber }
+func (m *Vectors) String() string                { return codec.Sprint(m) }
+
 // Node is the table every.Node.
 type Node struct {
 	Kids []*Node `json:"kids"`
 	Name string  `json:"name"`
 }
+
+func (m *Node) GetKids() []*Node { return codec.OrZero(m).Kids }
+func (m *Node) GetName() string  { return codec.OrZero(m).Name }
+func (m *Node) String() string   { return codec.Sprint(m) }
 
 // Declared out of slot order.
 type Shuffled struct {
@@ -142,6 +214,11 @@ type Shuffled struct {
 	Choice Choice `json:"choice"`
 	Last   string `json:"last"`
 }
+
+func (m *Shuffled) GetFirst() int16   { return codec.OrZero(m).First }
+func (m *Shuffled) GetChoice() Choice { return codec.OrZero(m).Choice }
+func (m *Shuffled) GetLast() string   { return codec.OrZero(m).Last }
+func (m *Shuffled) String() string    { return codec.Sprint(m) }
 
 // The root.
 // Its comment has two lines.
@@ -168,6 +245,26 @@ type Everything struct {
 	Broads []Broad `json:"broads"`
 }
 
+func (m *Everything) GetName() string          { return codec.OrZero(m).Name }
+func (m *Everything) GetScalars() *Scalars     { return codec.OrZero(m).Scalars }
+func (m *Everything) GetDefaults() *Defaults   { return codec.OrZero(m).Defaults }
+func (m *Everything) GetOptionals() *Optionals { return codec.OrZero(m).Optionals }
+func (m *Everything) GetVectors() *Vectors     { return codec.OrZero(m).Vectors }
+func (m *Everything) GetShuffled() *Shuffled   { return codec.OrZero(m).Shuffled }
+func (m *Everything) GetTree() *Node           { return codec.OrZero(m).Tree }
+func (m *Everything) GetAt() *Point            { return codec.OrZero(m).At }
+func (m *Everything) GetGrid() *Grid           { return codec.OrZero(m).Grid }
+func (m *Everything) GetChoice() Choice        { return codec.OrZero(m).Choice }
+func (m *Everything) GetMixed() Mixed          { return codec.OrZero(m).Mixed }
+func (m *Everything) GetMany() []Mixed         { return codec.OrZero(m).Many }
+func (m *Everything) GetHashed32() uint32      { return codec.OrZero(m).Hashed32 }
+func (m *Everything) GetHashed64() int64       { return codec.OrZero(m).Hashed64 }
+func (m *Everything) GetNested() []byte        { return codec.OrZero(m).Nested }
+func (m *Everything) GetFlex() []byte          { return codec.OrZero(m).Flex }
+func (m *Everything) GetBroad() Broad          { return codec.OrZero(m).Broad }
+func (m *Everything) GetBroads() []Broad       { return codec.OrZero(m).Broads }
+func (m *Everything) String() string           { return codec.Sprint(m) }
+
 // Config is the table every.Config.
 //
 // A field left at zero is sent as zero. Start from [NewConfig] for the schema's defaults.
@@ -184,12 +281,20 @@ func NewConfig() *Config {
 	}
 }
 
+func (m *Config) GetGreeting() string { return codec.OrZero(m).Greeting }
+func (m *Config) GetLimit() uint32    { return codec.OrNew(m, NewConfig).Limit }
+func (m *Config) String() string      { return codec.Sprint(m) }
+
 // Point is the struct every.parts.Point.
 type Point struct {
 	X float32 `json:"x"`
 	Y float32 `json:"y"`
 	Z float32 `json:"z"`
 }
+
+func (s *Point) GetX() float32 { return codec.OrZero(s).X }
+func (s *Point) GetY() float32 { return codec.OrZero(s).Y }
+func (s *Point) GetZ() float32 { return codec.OrZero(s).Z }
 
 // Padded is the struct every.parts.Padded.
 type Padded struct {
@@ -198,11 +303,18 @@ type Padded struct {
 	Tide  Tide    `json:"tide"`
 }
 
+func (s *Padded) GetFlag() bool     { return codec.OrZero(s).Flag }
+func (s *Padded) GetDepth() float64 { return codec.OrZero(s).Depth }
+func (s *Padded) GetTide() Tide     { return codec.OrZero(s).Tide }
+
 // Buoy is the struct every.parts.Buoy.
 type Buoy struct {
 	Number uint16 `json:"number"`
 	At     Point  `json:"at"`
 }
+
+func (s *Buoy) GetNumber() uint16 { return codec.OrZero(s).Number }
+func (s *Buoy) GetAt() *Point     { return &codec.OrZero(s).At }
 
 // Grid is the struct every.parts.Grid.
 type Grid struct {
@@ -212,6 +324,12 @@ type Grid struct {
 	Stamps  [2]int64 `json:"stamps"`
 	Inner   Padded   `json:"inner"`
 }
+
+func (s *Grid) GetID() [5]byte       { return codec.OrZero(s).ID }
+func (s *Grid) GetCorners() [2]Point { return codec.OrZero(s).Corners }
+func (s *Grid) GetTides() [3]Tide    { return codec.OrZero(s).Tides }
+func (s *Grid) GetStamps() [2]int64  { return codec.OrZero(s).Stamps }
+func (s *Grid) GetInner() *Padded    { return &codec.OrZero(s).Inner }
 
 // Has a gap and a negative value.
 type Tide int8

@@ -5,6 +5,8 @@ package forms
 
 import (
 	"cmp"
+	"encoding/json"
+	"time"
 
 	"github.com/pluginart/pluginart/runtime/codec"
 )
@@ -12,7 +14,10 @@ import (
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
 // run pluginart generate, which updates a copy kept in the project.
-const _ = codec.SupportsGeneratedCodeV1
+const _ = codec.SupportsGeneratedCodeV2
+
+// XXX_Table implements [codec.Described].
+func (*Rule) XXX_Table() (string, string) { return "forms.Rule", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Rule) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -27,8 +32,11 @@ func (m *Rule) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Rule) DecodeTable(t codec.Table) {
 	codec.Require(t.Has(0), "forms.Rule.name")
 	m.Name = codec.ReadString(t, 0, "")
-	m.Patience = codec.Read[int64](t, 1, 0)
+	m.Patience = codec.Read[time.Duration](t, 1, 0)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Count) XXX_Table() (string, string) { return "forms.Count", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Count) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -46,6 +54,9 @@ func (m *Count) DecodeTable(t codec.Table) {
 	m.Count = codec.Read[int32](t, 1, 1)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Label) XXX_Table() (string, string) { return "forms.Label", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Label) EncodeTable(e *codec.Encoder) codec.Offset {
 	textOffset := codec.WriteString(e, m.Text, "")
@@ -60,6 +71,9 @@ func (m *Label) DecodeTable(t codec.Table) {
 	m.ID = codec.Read[uint64](t, 0, 0)
 	m.Text = codec.ReadString(t, 1, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*RuleEntry) XXX_Table() (string, string) { return "forms.RuleEntry", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *RuleEntry) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -76,6 +90,9 @@ func (m *RuleEntry) DecodeTable(t codec.Table) {
 	m.Rule = codec.ReadTable[Rule](t, 2)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Switch) XXX_Table() (string, string) { return "forms.Switch", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Switch) EncodeTable(e *codec.Encoder) codec.Offset {
 	e.StartTable(2)
@@ -90,10 +107,13 @@ func (m *Switch) DecodeTable(t codec.Table) {
 	m.At = codec.ReadStruct[Point](t, 1)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Group) XXX_Table() (string, string) { return "forms.Group", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Group) EncodeTable(e *codec.Encoder) codec.Offset {
 	nameOffset := e.String(m.Name)
-	countsOffset := codec.WriteTables(e, codec.SortedTables(m.Counts, compareCountKeys))
+	countsOffset := codec.WriteTables(e, codec.Entries(m.Counts, false, compareCountKeys, func(k string, v int32) *Count { return &Count{Name: k, Count: v} }))
 	e.StartTable(2)
 	e.AddOffset(0, nameOffset)
 	e.AddOffset(1, countsOffset)
@@ -104,27 +124,33 @@ func (m *Group) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Group) DecodeTable(t codec.Table) {
 	codec.Require(t.Has(0), "forms.Group.name")
 	m.Name = codec.ReadString(t, 0, "")
-	m.Counts = codec.ReadTables[Count](t, 1)
+	m.Counts = codec.MapOf(codec.ReadTables[Count](t, 1), "forms.Group.counts", func(e *Count) (string, int32) { return e.Name, e.Count })
 }
+
+// XXX_Table implements [codec.Described].
+func (*Seen) XXX_Table() (string, string) { return "forms.Seen", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Seen) EncodeTable(e *codec.Encoder) codec.Offset {
 	e.StartTable(2)
-	codec.Add(e, 0, m.At, 0)
+	codec.AddTime(e, 0, m.At, 0, "forms.Seen.at")
 	codec.Add(e, 1, m.Offset, 0)
 	return e.EndTable()
 }
 
 // DecodeTable implements [codec.Message].
 func (m *Seen) DecodeTable(t codec.Table) {
-	m.At = codec.Read[int64](t, 0, 0)
+	m.At = codec.ReadTime(t, 0, 0)
 	m.Offset = codec.Read[int16](t, 1, 0)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Setting) XXX_Table() (string, string) { return "forms.Setting", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Setting) EncodeTable(e *codec.Encoder) codec.Offset {
 	nameOffset := e.String(m.Name)
-	valueOffset := codec.WriteString(e, m.Value, "")
+	valueOffset := codec.WriteJSON(e, m.Value, "", false, "forms.Setting.value")
 	e.StartTable(2)
 	e.AddOffset(0, nameOffset)
 	e.AddOffset(1, valueOffset)
@@ -135,8 +161,11 @@ func (m *Setting) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Setting) DecodeTable(t codec.Table) {
 	codec.Require(t.Has(0), "forms.Setting.name")
 	m.Name = codec.ReadString(t, 0, "")
-	m.Value = codec.ReadString(t, 1, "")
+	m.Value = codec.ReadJSON(t, 1, "", "forms.Setting.value")
 }
+
+// XXX_Table implements [codec.Described].
+func (*Tags) XXX_Table() (string, string) { return "forms.Tags", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Tags) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -155,19 +184,22 @@ func (m *Tags) DecodeTable(t codec.Table) {
 	m.Tags = codec.ReadStrings(t, 1)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Forms) XXX_Table() (string, string) { return "forms.Forms", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Forms) EncodeTable(e *codec.Encoder) codec.Offset {
-	countsOffset := codec.WriteTables(e, codec.SortedTables(m.Counts, compareCountKeys))
-	labelsOffset := codec.WriteTables(e, codec.SortedTables(m.Labels, compareLabelKeys))
-	rulesOffset := codec.WriteTables(e, codec.SortedTables(m.Rules, compareRuleEntryKeys))
-	switchesOffset := codec.WriteTables(e, codec.SortedTables(m.Switches, compareSwitchKeys))
-	groupsOffset := codec.WriteTables(e, codec.SortedTables(m.Groups, compareGroupKeys))
-	seenOffset := codec.WriteTables(e, codec.SortedTables(m.Seen, compareSeenKeys))
-	settingsOffset := codec.WriteTables(e, codec.SortedTables(m.Settings, compareSettingKeys))
-	tagsOffset := codec.WriteTables(e, codec.SortedTables(m.Tags, compareTagsKeys))
-	weightsOffset := codec.WriteStructs(e, codec.SortedStructs(m.Weights, compareWeightKeys), 8)
-	extraOffset := codec.WriteString(e, m.Extra, "")
-	optionsOffset := codec.WriteString(e, m.Options, "{\"strict\":true}")
+	countsOffset := codec.WriteTables(e, codec.Entries(m.Counts, false, compareCountKeys, func(k string, v int32) *Count { return &Count{Name: k, Count: v} }))
+	labelsOffset := codec.WriteTables(e, codec.Entries(m.Labels, true, compareLabelKeys, func(k uint64, v string) *Label { return &Label{ID: k, Text: v} }))
+	rulesOffset := codec.WriteTables(e, codec.Entries(m.Rules, false, compareRuleEntryKeys, func(k Level, v *Rule) *RuleEntry { return &RuleEntry{Level: k, Rule: v} }))
+	switchesOffset := codec.WriteTables(e, codec.Entries(m.Switches, false, compareSwitchKeys, func(k bool, v *Point) *Switch { return &Switch{On: k, At: v} }))
+	groupsOffset := codec.WriteTables(e, codec.Entries(m.Groups, false, compareGroupKeys, func(k string, v map[string]int32) *Group { return &Group{Name: k, Counts: v} }))
+	seenOffset := codec.WriteTables(e, codec.Entries(m.Seen, false, compareSeenKeys, func(k int16, v time.Time) *Seen { return &Seen{Offset: k, At: v} }))
+	settingsOffset := codec.WriteTables(e, codec.Entries(m.Settings, false, compareSettingKeys, func(k string, v json.RawMessage) *Setting { return &Setting{Name: k, Value: v} }))
+	tagsOffset := codec.WriteTables(e, codec.Entries(m.Tags, false, compareTagsKeys, func(k string, v []string) *Tags { return &Tags{Name: k, Tags: v} }))
+	weightsOffset := codec.WriteStructs(e, codec.Entries(m.Weights, false, compareWeightKeys, func(k int32, v float64) Weight { return Weight{ID: k, Weight: v} }), 8)
+	extraOffset := codec.WriteJSON(e, m.Extra, "", false, "forms.Forms.extra")
+	optionsOffset := codec.WriteJSON(e, m.Options, "{\"strict\":true}", false, "forms.Forms.options")
 	mustOffset := codec.WriteTable(e, m.Must)
 	samplesOffset := codec.WriteScalars(e, m.Samples, 4)
 	doublesOffset := codec.WriteScalars(e, m.Doubles, 8)
@@ -175,9 +207,9 @@ func (m *Forms) EncodeTable(e *codec.Encoder) codec.Offset {
 	shortsOffset := codec.WriteScalars(e, m.Shorts, 2)
 	bytesOffset := codec.WriteScalars(e, m.Bytes, 1)
 	e.StartTable(23)
-	codec.Add(e, 9, m.Created, 0)
-	codec.AddOptional(e, 10, m.Expires)
-	codec.Add(e, 11, m.Since, 946684800000000000)
+	codec.AddTime(e, 9, m.Created, 0, "forms.Forms.created")
+	codec.AddOptionalTime(e, 10, m.Expires, "forms.Forms.expires")
+	codec.AddTime(e, 11, m.Since, 946684800000000000, "forms.Forms.since")
 	codec.Add(e, 12, m.Timeout, 0)
 	codec.AddOptional(e, 13, m.Grace)
 	codec.Add(e, 14, m.Interval, 1500000000)
@@ -203,23 +235,23 @@ func (m *Forms) EncodeTable(e *codec.Encoder) codec.Offset {
 
 // DecodeTable implements [codec.Message].
 func (m *Forms) DecodeTable(t codec.Table) {
-	m.Counts = codec.ReadTables[Count](t, 0)
-	m.Labels = codec.ReadTables[Label](t, 1)
-	m.Rules = codec.ReadTables[RuleEntry](t, 2)
-	m.Switches = codec.ReadTables[Switch](t, 3)
-	m.Groups = codec.ReadTables[Group](t, 4)
-	m.Seen = codec.ReadTables[Seen](t, 5)
-	m.Settings = codec.ReadTables[Setting](t, 6)
-	m.Tags = codec.ReadTables[Tags](t, 7)
-	m.Weights = codec.ReadStructs[Weight](t, 8)
-	m.Created = codec.Read[int64](t, 9, 0)
-	m.Expires = codec.ReadOptional[int64](t, 10)
-	m.Since = codec.Read[int64](t, 11, 946684800000000000)
-	m.Timeout = codec.Read[int64](t, 12, 0)
-	m.Grace = codec.ReadOptional[int64](t, 13)
-	m.Interval = codec.Read[int64](t, 14, 1500000000)
-	m.Extra = codec.ReadString(t, 15, "")
-	m.Options = codec.ReadString(t, 16, "{\"strict\":true}")
+	m.Counts = codec.MapOf(codec.ReadTables[Count](t, 0), "forms.Forms.counts", func(e *Count) (string, int32) { return e.Name, e.Count })
+	m.Labels = codec.MapOf(codec.ReadTables[Label](t, 1), "forms.Forms.labels", func(e *Label) (uint64, string) { return e.ID, e.Text })
+	m.Rules = codec.MapOf(codec.ReadTables[RuleEntry](t, 2), "forms.Forms.rules", func(e *RuleEntry) (Level, *Rule) { return e.Level, e.Rule })
+	m.Switches = codec.MapOf(codec.ReadTables[Switch](t, 3), "forms.Forms.switches", func(e *Switch) (bool, *Point) { return e.On, e.At })
+	m.Groups = codec.MapOf(codec.ReadTables[Group](t, 4), "forms.Forms.groups", func(e *Group) (string, map[string]int32) { return e.Name, e.Counts })
+	m.Seen = codec.MapOf(codec.ReadTables[Seen](t, 5), "forms.Forms.seen", func(e *Seen) (int16, time.Time) { return e.Offset, e.At })
+	m.Settings = codec.MapOf(codec.ReadTables[Setting](t, 6), "forms.Forms.settings", func(e *Setting) (string, json.RawMessage) { return e.Name, e.Value })
+	m.Tags = codec.MapOf(codec.ReadTables[Tags](t, 7), "forms.Forms.tags", func(e *Tags) (string, []string) { return e.Name, e.Tags })
+	m.Weights = codec.MapOf(codec.ReadStructs[Weight](t, 8), "forms.Forms.weights", func(e Weight) (int32, float64) { return e.ID, e.Weight })
+	m.Created = codec.ReadTime(t, 9, 0)
+	m.Expires = codec.ReadOptionalTime(t, 10)
+	m.Since = codec.ReadTime(t, 11, 946684800000000000)
+	m.Timeout = codec.Read[time.Duration](t, 12, 0)
+	m.Grace = codec.ReadOptional[time.Duration](t, 13)
+	m.Interval = codec.Read[time.Duration](t, 14, 1500000000)
+	m.Extra = codec.ReadJSON(t, 15, "", "forms.Forms.extra")
+	m.Options = codec.ReadJSON(t, 16, "{\"strict\":true}", "forms.Forms.options")
 	m.Must = codec.ReadTable[Must](t, 17)
 	m.Samples = codec.ReadScalars[float32](t, 18)
 	m.Doubles = codec.ReadScalars[float64](t, 19)
@@ -228,10 +260,13 @@ func (m *Forms) DecodeTable(t codec.Table) {
 	m.Bytes = codec.ReadBytes(t, 22)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Must) XXX_Table() (string, string) { return "forms.Must", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Must) EncodeTable(e *codec.Encoder) codec.Offset {
-	countsOffset := codec.WriteTables(e, codec.SortedTables(codec.NonNil(m.Counts), compareCountKeys))
-	valueOffset := e.String(m.Value)
+	countsOffset := codec.WriteTables(e, codec.NonNil(codec.Entries(m.Counts, false, compareCountKeys, func(k string, v int32) *Count { return &Count{Name: k, Count: v} })))
+	valueOffset := codec.WriteJSON(e, m.Value, "", true, "forms.Must.value")
 	e.StartTable(2)
 	e.AddOffset(0, countsOffset)
 	e.AddOffset(1, valueOffset)
@@ -241,9 +276,9 @@ func (m *Must) EncodeTable(e *codec.Encoder) codec.Offset {
 // DecodeTable implements [codec.Message].
 func (m *Must) DecodeTable(t codec.Table) {
 	codec.Require(t.Has(0), "forms.Must.counts")
-	m.Counts = codec.ReadTables[Count](t, 0)
+	m.Counts = codec.MapOf(codec.ReadTables[Count](t, 0), "forms.Must.counts", func(e *Count) (string, int32) { return e.Name, e.Count })
 	codec.Require(t.Has(1), "forms.Must.value")
-	m.Value = codec.ReadString(t, 1, "")
+	m.Value = codec.ReadJSON(t, 1, "", "forms.Must.value")
 }
 
 // StructLayout implements [codec.Struct].

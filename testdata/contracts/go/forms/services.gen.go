@@ -41,6 +41,8 @@ func (c *MirrorClient) Echo(ctx context.Context, req *Forms) (*Forms, error) {
 }
 
 // Bounce is Echo under its first name.
+//
+// Deprecated: The schema marks this method as deprecated.
 func (c *MirrorClient) Bounce(ctx context.Context, req *Forms) (*Forms, error) {
 	return rpc.CallUnary[Forms](ctx, c.conn, MirrorBounceMethod, req)
 }
@@ -50,6 +52,8 @@ func (c *MirrorClient) Bounce(ctx context.Context, req *Forms) (*Forms, error) {
 type MirrorHandler interface {
 	Echo(ctx context.Context, req *Forms) (*Forms, error)
 	// Bounce is Echo under its first name.
+	//
+	// Deprecated: The schema marks this method as deprecated.
 	Bounce(ctx context.Context, req *Forms) (*Forms, error)
 }
 

@@ -3,13 +3,22 @@
 
 package forms
 
-import "github.com/pluginart/pluginart/runtime/codec"
+import (
+	"encoding/json"
+	"time"
+
+	"github.com/pluginart/pluginart/runtime/codec"
+)
 
 // Rule is the table forms.Rule.
 type Rule struct {
-	Name     string `json:"name"`
-	Patience int64  `json:"patience"`
+	Name     string        `json:"name"`
+	Patience time.Duration `json:"patience"`
 }
+
+func (m *Rule) GetName() string            { return codec.OrZero(m).Name }
+func (m *Rule) GetPatience() time.Duration { return codec.OrZero(m).Patience }
+func (m *Rule) String() string             { return codec.Sprint(m) }
 
 // Count is the table forms.Count.
 //
@@ -27,11 +36,19 @@ func NewCount() *Count {
 	}
 }
 
+func (m *Count) GetName() string { return codec.OrZero(m).Name }
+func (m *Count) GetCount() int32 { return codec.OrNew(m, NewCount).Count }
+func (m *Count) String() string  { return codec.Sprint(m) }
+
 // Label is the table forms.Label.
 type Label struct {
 	ID   uint64 `json:"id"`
 	Text string `json:"text"`
 }
+
+func (m *Label) GetID() uint64   { return codec.OrZero(m).ID }
+func (m *Label) GetText() string { return codec.OrZero(m).Text }
+func (m *Label) String() string  { return codec.Sprint(m) }
 
 // RuleEntry is the table forms.RuleEntry.
 type RuleEntry struct {
@@ -39,29 +56,49 @@ type RuleEntry struct {
 	Rule  *Rule `json:"rule"`
 }
 
+func (m *RuleEntry) GetLevel() Level { return codec.OrZero(m).Level }
+func (m *RuleEntry) GetRule() *Rule  { return codec.OrZero(m).Rule }
+func (m *RuleEntry) String() string  { return codec.Sprint(m) }
+
 // Switch is the table forms.Switch.
 type Switch struct {
 	On bool   `json:"on"`
 	At *Point `json:"at"`
 }
 
+func (m *Switch) GetOn() bool    { return codec.OrZero(m).On }
+func (m *Switch) GetAt() *Point  { return codec.OrZero(m).At }
+func (m *Switch) String() string { return codec.Sprint(m) }
+
 // Group is the table forms.Group.
 type Group struct {
-	Name   string   `json:"name"`
-	Counts []*Count `json:"counts"`
+	Name   string           `json:"name"`
+	Counts map[string]int32 `json:"counts"`
 }
+
+func (m *Group) GetName() string             { return codec.OrZero(m).Name }
+func (m *Group) GetCounts() map[string]int32 { return codec.OrZero(m).Counts }
+func (m *Group) String() string              { return codec.Sprint(m) }
 
 // Seen is the table forms.Seen.
 type Seen struct {
-	At     int64 `json:"at"`
-	Offset int16 `json:"offset"`
+	At     time.Time `json:"at"`
+	Offset int16     `json:"offset"`
 }
+
+func (m *Seen) GetAt() time.Time { return codec.OrZero(m).At }
+func (m *Seen) GetOffset() int16 { return codec.OrZero(m).Offset }
+func (m *Seen) String() string   { return codec.Sprint(m) }
 
 // Setting is the table forms.Setting.
 type Setting struct {
-	Name  string `json:"name"`
-	Value string `json:"value"`
+	Name  string          `json:"name"`
+	Value json.RawMessage `json:"value"`
 }
+
+func (m *Setting) GetName() string           { return codec.OrZero(m).Name }
+func (m *Setting) GetValue() json.RawMessage { return codec.OrZero(m).Value }
+func (m *Setting) String() string            { return codec.Sprint(m) }
 
 // Tags is the table forms.Tags.
 type Tags struct {
@@ -69,52 +106,85 @@ type Tags struct {
 	Tags []string `json:"tags"`
 }
 
+func (m *Tags) GetName() string   { return codec.OrZero(m).Name }
+func (m *Tags) GetTags() []string { return codec.OrZero(m).Tags }
+func (m *Tags) String() string    { return codec.Sprint(m) }
+
 // Forms is the table forms.Forms.
 //
 // A field left at zero is sent as zero. Start from [NewForms] for the schema's defaults.
 type Forms struct {
-	Counts   []*Count     `json:"counts"`
-	Labels   []*Label     `json:"labels"`
-	Rules    []*RuleEntry `json:"rules"`
-	Switches []*Switch    `json:"switches"`
-	Groups   []*Group     `json:"groups"`
-	Seen     []*Seen      `json:"seen"`
-	Settings []*Setting   `json:"settings"`
-	Tags     []*Tags      `json:"tags"`
-	Weights  []Weight     `json:"weights"`
-	Created  int64        `json:"created"`
-	Expires  *int64       `json:"expires"`
-	// The schema's default is 946684800000000000.
-	Since   int64  `json:"since"`
-	Timeout int64  `json:"timeout"`
-	Grace   *int64 `json:"grace"`
-	// The schema's default is 1500000000.
-	Interval int64  `json:"interval"`
-	Extra    string `json:"extra"`
-	// The schema's default is "{\"strict\":true}".
-	Options string    `json:"options"`
-	Must    *Must     `json:"must"`
-	Samples []float32 `json:"samples"`
-	Doubles []float64 `json:"doubles"`
-	Longs   []int64   `json:"longs"`
-	Shorts  []uint16  `json:"shorts"`
-	Bytes   []byte    `json:"bytes"`
+	Counts   map[string]int32            `json:"counts"`
+	Labels   map[uint64]string           `json:"labels" codec:"nullable"`
+	Rules    map[Level]*Rule             `json:"rules"`
+	Switches map[bool]*Point             `json:"switches"`
+	Groups   map[string]map[string]int32 `json:"groups"`
+	Seen     map[int16]time.Time         `json:"seen"`
+	Settings map[string]json.RawMessage  `json:"settings"`
+	Tags     map[string][]string         `json:"tags"`
+	Weights  map[int32]float64           `json:"weights"`
+	Created  time.Time                   `json:"created"`
+	Expires  *time.Time                  `json:"expires"`
+	// The schema's default is time.Unix(0, 946684800000000000).UTC().
+	Since   time.Time      `json:"since"`
+	Timeout time.Duration  `json:"timeout"`
+	Grace   *time.Duration `json:"grace"`
+	// The schema's default is 1.5s.
+	Interval time.Duration   `json:"interval"`
+	Extra    json.RawMessage `json:"extra"`
+	// The schema's default is json.RawMessage("{\"strict\":true}").
+	Options json.RawMessage `json:"options"`
+	Must    *Must           `json:"must"`
+	Samples []float32       `json:"samples"`
+	Doubles []float64       `json:"doubles" codec:"nullable"`
+	Longs   []int64         `json:"longs"`
+	Shorts  []uint16        `json:"shorts"`
+	Bytes   []byte          `json:"bytes"`
 }
 
 // NewForms returns a new Forms that holds the schema's defaults.
 func NewForms() *Forms {
 	return &Forms{
-		Since:    946684800000000000,
+		Since:    time.Unix(0, 946684800000000000).UTC(),
 		Interval: 1500000000,
-		Options:  "{\"strict\":true}",
+		Options:  json.RawMessage("{\"strict\":true}"),
 	}
 }
 
+func (m *Forms) GetCounts() map[string]int32             { return codec.OrZero(m).Counts }
+func (m *Forms) GetLabels() map[uint64]string            { return codec.OrZero(m).Labels }
+func (m *Forms) GetRules() map[Level]*Rule               { return codec.OrZero(m).Rules }
+func (m *Forms) GetSwitches() map[bool]*Point            { return codec.OrZero(m).Switches }
+func (m *Forms) GetGroups() map[string]map[string]int32  { return codec.OrZero(m).Groups }
+func (m *Forms) GetSeen() map[int16]time.Time            { return codec.OrZero(m).Seen }
+func (m *Forms) GetSettings() map[string]json.RawMessage { return codec.OrZero(m).Settings }
+func (m *Forms) GetTags() map[string][]string            { return codec.OrZero(m).Tags }
+func (m *Forms) GetWeights() map[int32]float64           { return codec.OrZero(m).Weights }
+func (m *Forms) GetCreated() time.Time                   { return codec.OrZero(m).Created }
+func (m *Forms) GetExpires() time.Time                   { return *codec.OrZero(codec.OrZero(m).Expires) }
+func (m *Forms) GetSince() time.Time                     { return codec.OrNew(m, NewForms).Since }
+func (m *Forms) GetTimeout() time.Duration               { return codec.OrZero(m).Timeout }
+func (m *Forms) GetGrace() time.Duration                 { return *codec.OrZero(codec.OrZero(m).Grace) }
+func (m *Forms) GetInterval() time.Duration              { return codec.OrNew(m, NewForms).Interval }
+func (m *Forms) GetExtra() json.RawMessage               { return codec.OrZero(m).Extra }
+func (m *Forms) GetOptions() json.RawMessage             { return codec.OrNew(m, NewForms).Options }
+func (m *Forms) GetMust() *Must                          { return codec.OrZero(m).Must }
+func (m *Forms) GetSamples() []float32                   { return codec.OrZero(m).Samples }
+func (m *Forms) GetDoubles() []float64                   { return codec.OrZero(m).Doubles }
+func (m *Forms) GetLongs() []int64                       { return codec.OrZero(m).Longs }
+func (m *Forms) GetShorts() []uint16                     { return codec.OrZero(m).Shorts }
+func (m *Forms) GetBytes() []byte                        { return codec.OrZero(m).Bytes }
+func (m *Forms) String() string                          { return codec.Sprint(m) }
+
 // Must is the table forms.Must.
 type Must struct {
-	Counts []*Count `json:"counts"`
-	Value  string   `json:"value"`
+	Counts map[string]int32 `json:"counts"`
+	Value  json.RawMessage  `json:"value"`
 }
+
+func (m *Must) GetCounts() map[string]int32 { return codec.OrZero(m).Counts }
+func (m *Must) GetValue() json.RawMessage   { return codec.OrZero(m).Value }
+func (m *Must) String() string              { return codec.Sprint(m) }
 
 // Point is the struct forms.Point.
 type Point struct {
@@ -122,11 +192,17 @@ type Point struct {
 	Y int32 `json:"y"`
 }
 
+func (s *Point) GetX() int32 { return codec.OrZero(s).X }
+func (s *Point) GetY() int32 { return codec.OrZero(s).Y }
+
 // Weight is the struct forms.Weight.
 type Weight struct {
 	ID     int32   `json:"id"`
 	Weight float64 `json:"weight"`
 }
+
+func (s *Weight) GetID() int32       { return codec.OrZero(s).ID }
+func (s *Weight) GetWeight() float64 { return codec.OrZero(s).Weight }
 
 // Level is the enum forms.Level.
 type Level int8

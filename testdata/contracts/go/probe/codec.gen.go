@@ -8,7 +8,10 @@ import "github.com/pluginart/pluginart/runtime/codec"
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
 // run pluginart generate, which updates a copy kept in the project.
-const _ = codec.SupportsGeneratedCodeV1
+const _ = codec.SupportsGeneratedCodeV2
+
+// XXX_Table implements [codec.Described].
+func (*Empty) XXX_Table() (string, string) { return "nushell.Empty", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Empty) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -18,6 +21,9 @@ func (m *Empty) EncodeTable(e *codec.Encoder) codec.Offset {
 
 // DecodeTable implements [codec.Message].
 func (*Empty) DecodeTable(codec.Table) {}
+
+// XXX_Table implements [codec.Described].
+func (*Opaque) XXX_Table() (string, string) { return "nushell.Opaque", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Opaque) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -32,6 +38,9 @@ func (m *Opaque) DecodeTable(t codec.Table) {
 	m.Data = codec.ReadBytes(t, 0)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Directory) XXX_Table() (string, string) { return "nushell.Directory", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Directory) EncodeTable(e *codec.Encoder) codec.Offset {
 	pathOffset := codec.WriteString(e, m.Path, "")
@@ -44,6 +53,9 @@ func (m *Directory) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Directory) DecodeTable(t codec.Table) {
 	m.Path = codec.ReadString(t, 0, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*VariableName) XXX_Table() (string, string) { return "nushell.VariableName", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *VariableName) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -58,6 +70,9 @@ func (m *VariableName) DecodeTable(t codec.Table) {
 	codec.Require(t.Has(0), "nushell.VariableName.name")
 	m.Name = codec.ReadString(t, 0, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*Variable) XXX_Table() (string, string) { return "nushell.Variable", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Variable) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -75,6 +90,9 @@ func (m *Variable) DecodeTable(t codec.Table) {
 	m.Value = codec.ReadOptionalString(t, 1)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Variables) XXX_Table() (string, string) { return "nushell.Variables", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Variables) EncodeTable(e *codec.Encoder) codec.Offset {
 	variablesOffset := codec.WriteTables(e, m.Variables)
@@ -87,6 +105,9 @@ func (m *Variables) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Variables) DecodeTable(t codec.Table) {
 	m.Variables = codec.ReadTables[Variable](t, 0)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Note) XXX_Table() (string, string) { return "probe.Note", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Note) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -103,6 +124,9 @@ func (m *Note) DecodeTable(t codec.Table) {
 	m.Text = codec.ReadString(t, 0, "")
 	m.Data = codec.ReadBytes(t, 1)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Everything) XXX_Table() (string, string) { return "probe.Everything", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Everything) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -154,6 +178,9 @@ func (m *Everything) DecodeTable(t codec.Table) {
 	m.Help = codec.ReadString(t, 16, "")
 }
 
+// XXX_Table implements [codec.Described].
+func (*Settings) XXX_Table() (string, string) { return "probe.Settings", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Settings) EncodeTable(e *codec.Encoder) codec.Offset {
 	greetingOffset := codec.WriteString(e, m.Greeting, "")
@@ -170,6 +197,9 @@ func (m *Settings) DecodeTable(t codec.Table) {
 	m.Mark = codec.ReadString(t, 1, "")
 }
 
+// XXX_Table implements [codec.Described].
+func (*Name) XXX_Table() (string, string) { return "probe.Name", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Name) EncodeTable(e *codec.Encoder) codec.Offset {
 	nameOffset := e.String(m.Name)
@@ -184,6 +214,9 @@ func (m *Name) DecodeTable(t codec.Table) {
 	m.Name = codec.ReadString(t, 0, "")
 }
 
+// XXX_Table implements [codec.Described].
+func (*Text) XXX_Table() (string, string) { return "probe.Text", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Text) EncodeTable(e *codec.Encoder) codec.Offset {
 	textOffset := codec.WriteString(e, m.Text, "")
@@ -197,6 +230,9 @@ func (m *Text) DecodeTable(t codec.Table) {
 	m.Text = codec.ReadString(t, 0, "")
 }
 
+// XXX_Table implements [codec.Described].
+func (*Number) XXX_Table() (string, string) { return "probe.Number", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Number) EncodeTable(e *codec.Encoder) codec.Offset {
 	e.StartTable(1)
@@ -208,6 +244,9 @@ func (m *Number) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Number) DecodeTable(t codec.Table) {
 	m.N = codec.Read[int64](t, 0, 0)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Chunk) XXX_Table() (string, string) { return "probe.Chunk", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Chunk) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -221,6 +260,9 @@ func (m *Chunk) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Chunk) DecodeTable(t codec.Table) {
 	m.Data = codec.ReadBytes(t, 0)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Plan) XXX_Table() (string, string) { return "probe.Plan", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Plan) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -240,6 +282,9 @@ func (m *Plan) DecodeTable(t codec.Table) {
 	m.File = codec.ReadString(t, 2, "")
 }
 
+// XXX_Table implements [codec.Described].
+func (*Cursor) XXX_Table() (string, string) { return "probe.Cursor", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Cursor) EncodeTable(e *codec.Encoder) codec.Offset {
 	stateOffset := codec.WriteTable(e, m.State)
@@ -254,6 +299,9 @@ func (m *Cursor) DecodeTable(t codec.Table) {
 	m.Row = codec.Read[int64](t, 0, 0)
 	m.State = codec.ReadTable[Opaque](t, 1)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Step) XXX_Table() (string, string) { return "probe.Step", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Step) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -270,6 +318,9 @@ func (m *Step) DecodeTable(t codec.Table) {
 	m.From = codec.ReadTable[Cursor](t, 1)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Cursors) XXX_Table() (string, string) { return "probe.Cursors", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Cursors) EncodeTable(e *codec.Encoder) codec.Offset {
 	allOffset := codec.WriteTables(e, m.All)
@@ -282,6 +333,9 @@ func (m *Cursors) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Cursors) DecodeTable(t codec.Table) {
 	m.All = codec.ReadTables[Cursor](t, 0)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Words) XXX_Table() (string, string) { return "probe.Words", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Words) EncodeTable(e *codec.Encoder) codec.Offset {

@@ -8,11 +8,16 @@ import "github.com/pluginart/pluginart/runtime/codec"
 // Empty is the table nushell.Empty.
 type Empty struct{}
 
+func (m *Empty) String() string { return codec.Sprint(m) }
+
 // A field of this type makes its table a custom value. Nushell shows the table's
 // other fields, and hands the whole table back to the plugin's commands.
 type Opaque struct {
 	Data []byte `json:"data"`
 }
+
+func (m *Opaque) GetData() []byte { return codec.OrZero(m).Data }
+func (m *Opaque) String() string  { return codec.Sprint(m) }
 
 // Directory is the table nushell.Directory.
 type Directory struct {
@@ -20,10 +25,16 @@ type Directory struct {
 	Path string `json:"path"`
 }
 
+func (m *Directory) GetPath() string { return codec.OrZero(m).Path }
+func (m *Directory) String() string  { return codec.Sprint(m) }
+
 // VariableName is the table nushell.VariableName.
 type VariableName struct {
 	Name string `json:"name"`
 }
+
+func (m *VariableName) GetName() string { return codec.OrZero(m).Name }
+func (m *VariableName) String() string  { return codec.Sprint(m) }
 
 // Variable is the table nushell.Variable.
 type Variable struct {
@@ -33,16 +44,27 @@ type Variable struct {
 	Value *string `json:"value"`
 }
 
+func (m *Variable) GetName() string  { return codec.OrZero(m).Name }
+func (m *Variable) GetValue() string { return *codec.OrZero(codec.OrZero(m).Value) }
+func (m *Variable) String() string   { return codec.Sprint(m) }
+
 // Variables is the table nushell.Variables.
 type Variables struct {
 	Variables []*Variable `json:"variables"`
 }
+
+func (m *Variables) GetVariables() []*Variable { return codec.OrZero(m).Variables }
+func (m *Variables) String() string            { return codec.Sprint(m) }
 
 // Note is the table probe.Note.
 type Note struct {
 	Text string `json:"text"`
 	Data []byte `json:"data"`
 }
+
+func (m *Note) GetText() string { return codec.OrZero(m).Text }
+func (m *Note) GetData() []byte { return codec.OrZero(m).Data }
+func (m *Note) String() string  { return codec.Sprint(m) }
 
 // Everything is the table probe.Everything.
 //
@@ -77,31 +99,65 @@ func NewEverything() *Everything {
 	}
 }
 
+func (m *Everything) GetText() string      { return codec.OrZero(m).Text }
+func (m *Everything) GetRetryCount() int32 { return codec.OrNew(m, NewEverything).RetryCount }
+func (m *Everything) GetBig() int64        { return codec.OrZero(m).Big }
+func (m *Everything) GetHuge() uint64      { return codec.OrZero(m).Huge }
+func (m *Everything) GetRatio() float32    { return codec.OrZero(m).Ratio }
+func (m *Everything) GetWide() float64     { return codec.OrZero(m).Wide }
+func (m *Everything) GetLoud() bool        { return codec.OrZero(m).Loud }
+func (m *Everything) GetColor() Color      { return codec.OrNew(m, NewEverything).Color }
+func (m *Everything) GetData() []byte      { return codec.OrZero(m).Data }
+func (m *Everything) GetTags() []string    { return codec.OrZero(m).Tags }
+func (m *Everything) GetAt() *Point        { return codec.OrZero(m).At }
+func (m *Everything) GetNotes() []*Note    { return codec.OrZero(m).Notes }
+func (m *Everything) GetMaybe() int32      { return *codec.OrZero(codec.OrZero(m).Maybe) }
+func (m *Everything) GetExtra() Extra      { return codec.OrZero(m).Extra }
+func (m *Everything) GetNext() *Everything { return codec.OrZero(m).Next }
+func (m *Everything) GetHelp() string      { return codec.OrZero(m).Help }
+func (m *Everything) String() string       { return codec.Sprint(m) }
+
 // Settings is the table probe.Settings.
 type Settings struct {
 	Greeting string `json:"greeting"`
 	Mark     string `json:"mark"`
 }
 
+func (m *Settings) GetGreeting() string { return codec.OrZero(m).Greeting }
+func (m *Settings) GetMark() string     { return codec.OrZero(m).Mark }
+func (m *Settings) String() string      { return codec.Sprint(m) }
+
 // Name is the table probe.Name.
 type Name struct {
 	Name string `json:"name"`
 }
+
+func (m *Name) GetName() string { return codec.OrZero(m).Name }
+func (m *Name) String() string  { return codec.Sprint(m) }
 
 // Text is the table probe.Text.
 type Text struct {
 	Text string `json:"text"`
 }
 
+func (m *Text) GetText() string { return codec.OrZero(m).Text }
+func (m *Text) String() string  { return codec.Sprint(m) }
+
 // Number is the table probe.Number.
 type Number struct {
 	N int64 `json:"n"`
 }
 
+func (m *Number) GetN() int64    { return codec.OrZero(m).N }
+func (m *Number) String() string { return codec.Sprint(m) }
+
 // Chunk is the table probe.Chunk.
 type Chunk struct {
 	Data []byte `json:"data"`
 }
+
+func (m *Chunk) GetData() []byte { return codec.OrZero(m).Data }
+func (m *Chunk) String() string  { return codec.Sprint(m) }
 
 // Plan is the table probe.Plan.
 type Plan struct {
@@ -113,11 +169,20 @@ type Plan struct {
 	File string `json:"file"`
 }
 
+func (m *Plan) GetN() int64     { return codec.OrZero(m).N }
+func (m *Plan) GetThen() string { return codec.OrZero(m).Then }
+func (m *Plan) GetFile() string { return codec.OrZero(m).File }
+func (m *Plan) String() string  { return codec.Sprint(m) }
+
 // Cursor is the table probe.Cursor.
 type Cursor struct {
 	Row   int64   `json:"row"`
 	State *Opaque `json:"state"`
 }
+
+func (m *Cursor) GetRow() int64     { return codec.OrZero(m).Row }
+func (m *Cursor) GetState() *Opaque { return codec.OrZero(m).State }
+func (m *Cursor) String() string    { return codec.Sprint(m) }
 
 // Step is the table probe.Step.
 type Step struct {
@@ -125,10 +190,17 @@ type Step struct {
 	From *Cursor `json:"from"`
 }
 
+func (m *Step) GetBy() int64     { return codec.OrZero(m).By }
+func (m *Step) GetFrom() *Cursor { return codec.OrZero(m).From }
+func (m *Step) String() string   { return codec.Sprint(m) }
+
 // Cursors is the table probe.Cursors.
 type Cursors struct {
 	All []*Cursor `json:"all"`
 }
+
+func (m *Cursors) GetAll() []*Cursor { return codec.OrZero(m).All }
+func (m *Cursors) String() string    { return codec.Sprint(m) }
 
 // Words is the table probe.Words.
 type Words struct {
@@ -136,11 +208,18 @@ type Words struct {
 	Words []string `json:"words"`
 }
 
+func (m *Words) GetGlue() string    { return codec.OrZero(m).Glue }
+func (m *Words) GetWords() []string { return codec.OrZero(m).Words }
+func (m *Words) String() string     { return codec.Sprint(m) }
+
 // Point is the struct probe.Point.
 type Point struct {
 	X int32 `json:"x"`
 	Y int32 `json:"y"`
 }
+
+func (s *Point) GetX() int32 { return codec.OrZero(s).X }
+func (s *Point) GetY() int32 { return codec.OrZero(s).Y }
 
 // Color is the enum probe.Color.
 type Color int8

@@ -3,11 +3,17 @@
 
 package puppet
 
+import "github.com/pluginart/pluginart/runtime/codec"
+
 // One value of a header. Names arrive in lower case, and may be given in any.
 type Header struct {
 	Name  string `json:"name"`
 	Value string `json:"value"`
 }
+
+func (m *Header) GetName() string  { return codec.OrZero(m).Name }
+func (m *Header) GetValue() string { return codec.OrZero(m).Value }
+func (m *Header) String() string   { return codec.Sprint(m) }
 
 // One value of a query argument, decoded.
 type Arg struct {
@@ -15,6 +21,10 @@ type Arg struct {
 	// Absent for ?flag, and empty for ?flag=. Setting an absent one gives ?flag=.
 	Value *string `json:"value"`
 }
+
+func (m *Arg) GetName() string  { return codec.OrZero(m).Name }
+func (m *Arg) GetValue() string { return *codec.OrZero(codec.OrZero(m).Value) }
+func (m *Arg) String() string   { return codec.Sprint(m) }
 
 // A request, as the filters before this one have left it.
 type HTTPRequest struct {
@@ -28,11 +38,23 @@ type HTTPRequest struct {
 	MoreHeaders bool `json:"more_headers"`
 }
 
+func (m *HTTPRequest) GetMethod() string     { return codec.OrZero(m).Method }
+func (m *HTTPRequest) GetPath() string       { return codec.OrZero(m).Path }
+func (m *HTTPRequest) GetArgs() []*Arg       { return codec.OrZero(m).Args }
+func (m *HTTPRequest) GetHeaders() []*Header { return codec.OrZero(m).Headers }
+func (m *HTTPRequest) GetClientIP() string   { return codec.OrZero(m).ClientIP }
+func (m *HTTPRequest) GetMoreHeaders() bool  { return codec.OrZero(m).MoreHeaders }
+func (m *HTTPRequest) String() string        { return codec.Sprint(m) }
+
 // What becomes of a request. With neither field, it passes.
 type Verdict struct {
 	Stop    *Stop    `json:"stop"`
 	Rewrite *Rewrite `json:"rewrite"`
 }
+
+func (m *Verdict) GetStop() *Stop       { return codec.OrZero(m).Stop }
+func (m *Verdict) GetRewrite() *Rewrite { return codec.OrZero(m).Rewrite }
+func (m *Verdict) String() string       { return codec.Sprint(m) }
 
 // An answer to the client. Later filters and the upstream are skipped.
 type Stop struct {
@@ -41,6 +63,11 @@ type Stop struct {
 	Headers []*Header `json:"headers"`
 	Body    []byte    `json:"body"`
 }
+
+func (m *Stop) GetStatus() uint16     { return codec.OrZero(m).Status }
+func (m *Stop) GetHeaders() []*Header { return codec.OrZero(m).Headers }
+func (m *Stop) GetBody() []byte       { return codec.OrZero(m).Body }
+func (m *Stop) String() string        { return codec.Sprint(m) }
 
 // Changes to a request. What it does not mention stays.
 type Rewrite struct {
@@ -53,16 +80,29 @@ type Rewrite struct {
 	SetArgs    []*Arg   `json:"set_args"`
 	RemoveArgs []string `json:"remove_args"`
 	// APISIX cannot clear a body, so an empty one is an error unless there was none.
-	Body []byte `json:"body"`
+	Body []byte `json:"body" codec:"nullable"`
 	// Headers for the later response, beside the upstream's.
 	ResponseHeaders []*Header `json:"response_headers"`
 }
+
+func (m *Rewrite) GetPath() string               { return codec.OrZero(m).Path }
+func (m *Rewrite) GetSetHeaders() []*Header      { return codec.OrZero(m).SetHeaders }
+func (m *Rewrite) GetRemoveHeaders() []string    { return codec.OrZero(m).RemoveHeaders }
+func (m *Rewrite) GetSetArgs() []*Arg            { return codec.OrZero(m).SetArgs }
+func (m *Rewrite) GetRemoveArgs() []string       { return codec.OrZero(m).RemoveArgs }
+func (m *Rewrite) GetBody() []byte               { return codec.OrZero(m).Body }
+func (m *Rewrite) GetResponseHeaders() []*Header { return codec.OrZero(m).ResponseHeaders }
+func (m *Rewrite) String() string                { return codec.Sprint(m) }
 
 // The upstream's response, as the filters before this one have left it.
 type HTTPResponse struct {
 	Status  uint16    `json:"status"`
 	Headers []*Header `json:"headers"`
 }
+
+func (m *HTTPResponse) GetStatus() uint16     { return codec.OrZero(m).Status }
+func (m *HTTPResponse) GetHeaders() []*Header { return codec.OrZero(m).Headers }
+func (m *HTTPResponse) String() string        { return codec.Sprint(m) }
 
 // Changes to a response. What it does not mention stays.
 type Edit struct {
@@ -71,16 +111,27 @@ type Edit struct {
 	SetHeaders    []*Header `json:"set_headers"`
 	RemoveHeaders []string  `json:"remove_headers"`
 	// APISIX cannot clear a body, so an empty one is an error unless there was none.
-	Body []byte `json:"body"`
+	Body []byte `json:"body" codec:"nullable"`
 }
+
+func (m *Edit) GetStatus() uint16          { return codec.OrZero(m).Status }
+func (m *Edit) GetSetHeaders() []*Header   { return codec.OrZero(m).SetHeaders }
+func (m *Edit) GetRemoveHeaders() []string { return codec.OrZero(m).RemoveHeaders }
+func (m *Edit) GetBody() []byte            { return codec.OrZero(m).Body }
+func (m *Edit) String() string             { return codec.Sprint(m) }
 
 // Empty is the table apisix.Empty.
 type Empty struct{}
+
+func (m *Empty) String() string { return codec.Sprint(m) }
 
 // VariableName is the table apisix.VariableName.
 type VariableName struct {
 	Name string `json:"name"`
 }
+
+func (m *VariableName) GetName() string { return codec.OrZero(m).Name }
+func (m *VariableName) String() string  { return codec.Sprint(m) }
 
 // Variable is the table apisix.Variable.
 type Variable struct {
@@ -88,10 +139,16 @@ type Variable struct {
 	Value *string `json:"value"`
 }
 
+func (m *Variable) GetValue() string { return *codec.OrZero(codec.OrZero(m).Value) }
+func (m *Variable) String() string   { return codec.Sprint(m) }
+
 // Body is the table apisix.Body.
 type Body struct {
 	Data []byte `json:"data"`
 }
+
+func (m *Body) GetData() []byte { return codec.OrZero(m).Data }
+func (m *Body) String() string  { return codec.Sprint(m) }
 
 // Script is the table puppet.Script.
 type Script struct {
@@ -100,3 +157,9 @@ type Script struct {
 	Act     string   `json:"act"`
 	With    string   `json:"with"`
 }
+
+func (m *Script) GetVerdict() *Verdict { return codec.OrZero(m).Verdict }
+func (m *Script) GetEdit() *Edit       { return codec.OrZero(m).Edit }
+func (m *Script) GetAct() string       { return codec.OrZero(m).Act }
+func (m *Script) GetWith() string      { return codec.OrZero(m).With }
+func (m *Script) String() string       { return codec.Sprint(m) }

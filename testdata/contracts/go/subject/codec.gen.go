@@ -8,7 +8,10 @@ import "github.com/pluginart/pluginart/runtime/codec"
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
 // run pluginart generate, which updates a copy kept in the project.
-const _ = codec.SupportsGeneratedCodeV1
+const _ = codec.SupportsGeneratedCodeV2
+
+// XXX_Table implements [codec.Described].
+func (*Settings) XXX_Table() (string, string) { return "acme.Settings", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Settings) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -31,6 +34,9 @@ func (m *Settings) DecodeTable(t codec.Table) {
 	m.Words = codec.ReadStrings(t, 3)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Local) XXX_Table() (string, string) { return "acme.Local", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Local) EncodeTable(e *codec.Encoder) codec.Offset {
 	pathOffset := codec.WriteString(e, m.Path, "")
@@ -43,6 +49,9 @@ func (m *Local) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Local) DecodeTable(t codec.Table) {
 	m.Path = codec.ReadString(t, 0, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*Target) XXX_Table() (string, string) { return "acme.Target", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Target) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -59,6 +68,9 @@ func (m *Target) DecodeTable(t codec.Table) {
 	m.Specifier = codec.ReadString(t, 0, "")
 	m.Local = codec.ReadTable[Local](t, 1)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Summary) XXX_Table() (string, string) { return "acme.Summary", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Summary) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -77,6 +89,9 @@ func (m *Summary) DecodeTable(t codec.Table) {
 	m.Strict = codec.Read[bool](t, 2, false)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Nothing) XXX_Table() (string, string) { return "acme.Nothing", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Nothing) EncodeTable(e *codec.Encoder) codec.Offset {
 	e.StartTable(0)
@@ -85,6 +100,9 @@ func (m *Nothing) EncodeTable(e *codec.Encoder) codec.Offset {
 
 // DecodeTable implements [codec.Message].
 func (*Nothing) DecodeTable(codec.Table) {}
+
+// XXX_Table implements [codec.Described].
+func (*Text) XXX_Table() (string, string) { return "acme.Text", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Text) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -99,6 +117,9 @@ func (m *Text) DecodeTable(t codec.Table) {
 	m.Value = codec.ReadString(t, 0, "")
 }
 
+// XXX_Table implements [codec.Described].
+func (*Number) XXX_Table() (string, string) { return "acme.Number", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Number) EncodeTable(e *codec.Encoder) codec.Offset {
 	e.StartTable(1)
@@ -110,6 +131,9 @@ func (m *Number) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Number) DecodeTable(t codec.Table) {
 	m.Value = codec.Read[int64](t, 0, 0)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Order) XXX_Table() (string, string) { return "acme.Order", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Order) EncodeTable(e *codec.Encoder) codec.Offset {

@@ -3,6 +3,8 @@
 
 package subject
 
+import "github.com/pluginart/pluginart/runtime/codec"
+
 // Settings is the table acme.Settings.
 //
 // A field left at zero is sent as zero. Start from [NewSettings] for the schema's defaults.
@@ -21,16 +23,29 @@ func NewSettings() *Settings {
 	}
 }
 
+func (m *Settings) GetGreeting() string { return codec.OrZero(m).Greeting }
+func (m *Settings) GetLimit() int32     { return codec.OrNew(m, NewSettings).Limit }
+func (m *Settings) GetStrict() bool     { return codec.OrZero(m).Strict }
+func (m *Settings) GetWords() []string  { return codec.OrZero(m).Words }
+func (m *Settings) String() string      { return codec.Sprint(m) }
+
 // Local is the table acme.Local.
 type Local struct {
 	Path string `json:"path"`
 }
+
+func (m *Local) GetPath() string { return codec.OrZero(m).Path }
+func (m *Local) String() string  { return codec.Sprint(m) }
 
 // Target is the table acme.Target.
 type Target struct {
 	Specifier string `json:"specifier"`
 	Local     *Local `json:"local"`
 }
+
+func (m *Target) GetSpecifier() string { return codec.OrZero(m).Specifier }
+func (m *Target) GetLocal() *Local     { return codec.OrZero(m).Local }
+func (m *Target) String() string       { return codec.Sprint(m) }
 
 // Summary is the table acme.Summary.
 type Summary struct {
@@ -39,21 +54,38 @@ type Summary struct {
 	Strict bool   `json:"strict"`
 }
 
+func (m *Summary) GetCount() int32 { return codec.OrZero(m).Count }
+func (m *Summary) GetText() string { return codec.OrZero(m).Text }
+func (m *Summary) GetStrict() bool { return codec.OrZero(m).Strict }
+func (m *Summary) String() string  { return codec.Sprint(m) }
+
 // Nothing is the table acme.Nothing.
 type Nothing struct{}
+
+func (m *Nothing) String() string { return codec.Sprint(m) }
 
 // Text is the table acme.Text.
 type Text struct {
 	Value string `json:"value"`
 }
 
+func (m *Text) GetValue() string { return codec.OrZero(m).Value }
+func (m *Text) String() string   { return codec.Sprint(m) }
+
 // Number is the table acme.Number.
 type Number struct {
 	Value int64 `json:"value"`
 }
+
+func (m *Number) GetValue() int64 { return codec.OrZero(m).Value }
+func (m *Number) String() string  { return codec.Sprint(m) }
 
 // Text, repeated.
 type Order struct {
 	Text  string `json:"text"`
 	Times int32  `json:"times"`
 }
+
+func (m *Order) GetText() string { return codec.OrZero(m).Text }
+func (m *Order) GetTimes() int32 { return codec.OrZero(m).Times }
+func (m *Order) String() string  { return codec.Sprint(m) }

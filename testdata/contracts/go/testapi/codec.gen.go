@@ -8,7 +8,10 @@ import "github.com/pluginart/pluginart/runtime/codec"
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
 // run pluginart generate, which updates a copy kept in the project.
-const _ = codec.SupportsGeneratedCodeV1
+const _ = codec.SupportsGeneratedCodeV2
+
+// XXX_Table implements [codec.Described].
+func (*Msg) XXX_Table() (string, string) { return "testapi.Msg", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Msg) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -27,6 +30,9 @@ func (m *Msg) DecodeTable(t codec.Table) {
 	m.N = codec.Read[int64](t, 1, 0)
 	m.Data = codec.ReadBytes(t, 2)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Config) XXX_Table() (string, string) { return "testapi.Config", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Config) EncodeTable(e *codec.Encoder) codec.Offset {

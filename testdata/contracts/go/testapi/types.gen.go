@@ -3,6 +3,8 @@
 
 package testapi
 
+import "github.com/pluginart/pluginart/runtime/codec"
+
 // Msg is the table testapi.Msg.
 type Msg struct {
 	Text string `json:"text"`
@@ -10,8 +12,17 @@ type Msg struct {
 	Data []byte `json:"data"`
 }
 
+func (m *Msg) GetText() string { return codec.OrZero(m).Text }
+func (m *Msg) GetN() int64     { return codec.OrZero(m).N }
+func (m *Msg) GetData() []byte { return codec.OrZero(m).Data }
+func (m *Msg) String() string  { return codec.Sprint(m) }
+
 // Config is the table testapi.Config.
 type Config struct {
 	Greeting string `json:"greeting"`
 	N        int32  `json:"n"`
 }
+
+func (m *Config) GetGreeting() string { return codec.OrZero(m).Greeting }
+func (m *Config) GetN() int32         { return codec.OrZero(m).N }
+func (m *Config) String() string      { return codec.Sprint(m) }

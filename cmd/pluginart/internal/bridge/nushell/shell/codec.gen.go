@@ -8,7 +8,10 @@ import "github.com/pluginart/pluginart/runtime/codec"
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
 // run pluginart generate, which updates a copy kept in the project.
-const _ = codec.SupportsGeneratedCodeV1
+const _ = codec.SupportsGeneratedCodeV2
+
+// XXX_Table implements [codec.Described].
+func (*Empty) XXX_Table() (string, string) { return "nushell.Empty", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Empty) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -18,6 +21,9 @@ func (m *Empty) EncodeTable(e *codec.Encoder) codec.Offset {
 
 // DecodeTable implements [codec.Message].
 func (*Empty) DecodeTable(codec.Table) {}
+
+// XXX_Table implements [codec.Described].
+func (*Opaque) XXX_Table() (string, string) { return "nushell.Opaque", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Opaque) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -32,6 +38,9 @@ func (m *Opaque) DecodeTable(t codec.Table) {
 	m.Data = codec.ReadBytes(t, 0)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Directory) XXX_Table() (string, string) { return "nushell.Directory", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Directory) EncodeTable(e *codec.Encoder) codec.Offset {
 	pathOffset := codec.WriteString(e, m.Path, "")
@@ -44,6 +53,9 @@ func (m *Directory) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Directory) DecodeTable(t codec.Table) {
 	m.Path = codec.ReadString(t, 0, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*VariableName) XXX_Table() (string, string) { return "nushell.VariableName", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *VariableName) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -58,6 +70,9 @@ func (m *VariableName) DecodeTable(t codec.Table) {
 	codec.Require(t.Has(0), "nushell.VariableName.name")
 	m.Name = codec.ReadString(t, 0, "")
 }
+
+// XXX_Table implements [codec.Described].
+func (*Variable) XXX_Table() (string, string) { return "nushell.Variable", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Variable) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -74,6 +89,9 @@ func (m *Variable) DecodeTable(t codec.Table) {
 	m.Name = codec.ReadString(t, 0, "")
 	m.Value = codec.ReadOptionalString(t, 1)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Variables) XXX_Table() (string, string) { return "nushell.Variables", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Variables) EncodeTable(e *codec.Encoder) codec.Offset {

@@ -3,8 +3,12 @@
 
 package shell
 
+import "github.com/pluginart/pluginart/runtime/codec"
+
 // Empty is the table nushell.Empty.
 type Empty struct{}
+
+func (m *Empty) String() string { return codec.Sprint(m) }
 
 // A field of this type makes its table a custom value. Nushell shows the table's
 // other fields, and hands the whole table back to the plugin's commands.
@@ -12,16 +16,25 @@ type Opaque struct {
 	Data []byte `json:"data"`
 }
 
+func (m *Opaque) GetData() []byte { return codec.OrZero(m).Data }
+func (m *Opaque) String() string  { return codec.Sprint(m) }
+
 // Directory is the table nushell.Directory.
 type Directory struct {
 	// An absolute path.
 	Path string `json:"path"`
 }
 
+func (m *Directory) GetPath() string { return codec.OrZero(m).Path }
+func (m *Directory) String() string  { return codec.Sprint(m) }
+
 // VariableName is the table nushell.VariableName.
 type VariableName struct {
 	Name string `json:"name"`
 }
+
+func (m *VariableName) GetName() string { return codec.OrZero(m).Name }
+func (m *VariableName) String() string  { return codec.Sprint(m) }
 
 // Variable is the table nushell.Variable.
 type Variable struct {
@@ -31,7 +44,14 @@ type Variable struct {
 	Value *string `json:"value"`
 }
 
+func (m *Variable) GetName() string  { return codec.OrZero(m).Name }
+func (m *Variable) GetValue() string { return *codec.OrZero(codec.OrZero(m).Value) }
+func (m *Variable) String() string   { return codec.Sprint(m) }
+
 // Variables is the table nushell.Variables.
 type Variables struct {
 	Variables []*Variable `json:"variables"`
 }
+
+func (m *Variables) GetVariables() []*Variable { return codec.OrZero(m).Variables }
+func (m *Variables) String() string            { return codec.Sprint(m) }

@@ -8,7 +8,10 @@ import "github.com/pluginart/pluginart/runtime/codec"
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
 // run pluginart generate, which updates a copy kept in the project.
-const _ = codec.SupportsGeneratedCodeV1
+const _ = codec.SupportsGeneratedCodeV2
+
+// XXX_Table implements [codec.Described].
+func (*Entry) XXX_Table() (string, string) { return "a6.Entry", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Entry) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -26,6 +29,9 @@ func (m *Entry) DecodeTable(t codec.Table) {
 	m.Value = codec.ReadOptionalString(t, 1)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Given) XXX_Table() (string, string) { return "a6.Given", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Given) EncodeTable(e *codec.Encoder) codec.Offset {
 	nameOffset := codec.WriteScalars(e, m.Name, 1)
@@ -42,6 +48,9 @@ func (m *Given) DecodeTable(t codec.Table) {
 	m.Value = codec.ReadBytes(t, 1)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Failure) XXX_Table() (string, string) { return "a6.Failure", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Failure) EncodeTable(e *codec.Encoder) codec.Offset {
 	e.StartTable(1)
@@ -53,6 +62,9 @@ func (m *Failure) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Failure) DecodeTable(t codec.Table) {
 	m.Code = codec.Read[Code](t, 0, CodeBadRequest)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Prepare) XXX_Table() (string, string) { return "a6.Prepare", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Prepare) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -70,6 +82,9 @@ func (m *Prepare) DecodeTable(t codec.Table) {
 	m.Key = codec.ReadBytes(t, 1)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Prepared) XXX_Table() (string, string) { return "a6.Prepared", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Prepared) EncodeTable(e *codec.Encoder) codec.Offset {
 	e.StartTable(1)
@@ -81,6 +96,9 @@ func (m *Prepared) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Prepared) DecodeTable(t codec.Table) {
 	m.Token = codec.Read[uint32](t, 0, 0)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Request) XXX_Table() (string, string) { return "a6.Request", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Request) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -110,6 +128,9 @@ func (m *Request) DecodeTable(t codec.Table) {
 	m.Token = codec.Read[uint32](t, 6, 0)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Stop) XXX_Table() (string, string) { return "a6.Stop", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Stop) EncodeTable(e *codec.Encoder) codec.Offset {
 	headersOffset := codec.WriteTables(e, m.Headers)
@@ -127,6 +148,9 @@ func (m *Stop) DecodeTable(t codec.Table) {
 	m.Headers = codec.ReadTables[Entry](t, 1)
 	m.Body = codec.ReadBytes(t, 2)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Rewrite) XXX_Table() (string, string) { return "a6.Rewrite", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Rewrite) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -153,6 +177,9 @@ func (m *Rewrite) DecodeTable(t codec.Table) {
 	m.Body = codec.ReadBytes(t, 4)
 }
 
+// XXX_Table implements [codec.Described].
+func (*RequestAnswer) XXX_Table() (string, string) { return "a6.RequestAnswer", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *RequestAnswer) EncodeTable(e *codec.Encoder) codec.Offset {
 	actionTag, actionOffset := codec.WriteUnion(e, m.Action, writeActionMember)
@@ -169,6 +196,9 @@ func (m *RequestAnswer) DecodeTable(t codec.Table) {
 	m.Action = codec.ReadUnion(t, 2, readActionMember)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Variable) XXX_Table() (string, string) { return "a6.Variable", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Variable) EncodeTable(e *codec.Encoder) codec.Offset {
 	nameOffset := codec.WriteString(e, m.Name, "")
@@ -182,6 +212,9 @@ func (m *Variable) DecodeTable(t codec.Table) {
 	m.Name = codec.ReadString(t, 0, "")
 }
 
+// XXX_Table implements [codec.Described].
+func (*RequestBody) XXX_Table() (string, string) { return "a6.RequestBody", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *RequestBody) EncodeTable(e *codec.Encoder) codec.Offset {
 	e.StartTable(0)
@@ -191,6 +224,9 @@ func (m *RequestBody) EncodeTable(e *codec.Encoder) codec.Offset {
 // DecodeTable implements [codec.Message].
 func (*RequestBody) DecodeTable(codec.Table) {}
 
+// XXX_Table implements [codec.Described].
+func (*ResponseBody) XXX_Table() (string, string) { return "a6.ResponseBody", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *ResponseBody) EncodeTable(e *codec.Encoder) codec.Offset {
 	e.StartTable(0)
@@ -199,6 +235,9 @@ func (m *ResponseBody) EncodeTable(e *codec.Encoder) codec.Offset {
 
 // DecodeTable implements [codec.Message].
 func (*ResponseBody) DecodeTable(codec.Table) {}
+
+// XXX_Table implements [codec.Described].
+func (*Question) XXX_Table() (string, string) { return "a6.Question", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Question) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -214,6 +253,9 @@ func (m *Question) DecodeTable(t codec.Table) {
 	m.Topic = codec.ReadUnion(t, 1, readTopicMember)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Info) XXX_Table() (string, string) { return "a6.Info", descriptor }
+
 // EncodeTable implements [codec.Message].
 func (m *Info) EncodeTable(e *codec.Encoder) codec.Offset {
 	dataOffset := codec.WriteScalars(e, m.Data, 1)
@@ -226,6 +268,9 @@ func (m *Info) EncodeTable(e *codec.Encoder) codec.Offset {
 func (m *Info) DecodeTable(t codec.Table) {
 	m.Data = codec.ReadBytes(t, 0)
 }
+
+// XXX_Table implements [codec.Described].
+func (*Response) XXX_Table() (string, string) { return "a6.Response", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *Response) EncodeTable(e *codec.Encoder) codec.Offset {
@@ -245,6 +290,9 @@ func (m *Response) DecodeTable(t codec.Table) {
 	m.Headers = codec.ReadTables[Given](t, 2)
 	m.Token = codec.Read[uint32](t, 3, 0)
 }
+
+// XXX_Table implements [codec.Described].
+func (*ResponseAnswer) XXX_Table() (string, string) { return "a6.ResponseAnswer", descriptor }
 
 // EncodeTable implements [codec.Message].
 func (m *ResponseAnswer) EncodeTable(e *codec.Encoder) codec.Offset {

@@ -11,16 +11,27 @@ type Entry struct {
 	Value *string `json:"value"`
 }
 
+func (m *Entry) GetName() string  { return *codec.OrZero(codec.OrZero(m).Name) }
+func (m *Entry) GetValue() string { return *codec.OrZero(codec.OrZero(m).Value) }
+func (m *Entry) String() string   { return codec.Sprint(m) }
+
 // Given is the table a6.Given.
 type Given struct {
 	Name  []byte `json:"name"`
-	Value []byte `json:"value"`
+	Value []byte `json:"value" codec:"nullable"`
 }
+
+func (m *Given) GetName() []byte  { return codec.OrZero(m).Name }
+func (m *Given) GetValue() []byte { return codec.OrZero(m).Value }
+func (m *Given) String() string   { return codec.Sprint(m) }
 
 // Failure is the table a6.Failure.
 type Failure struct {
 	Code Code `json:"code"`
 }
+
+func (m *Failure) GetCode() Code  { return codec.OrZero(m).Code }
+func (m *Failure) String() string { return codec.Sprint(m) }
 
 // Prepare is the table a6.Prepare.
 type Prepare struct {
@@ -28,10 +39,17 @@ type Prepare struct {
 	Key  []byte   `json:"key"`
 }
 
+func (m *Prepare) GetList() []*Given { return codec.OrZero(m).List }
+func (m *Prepare) GetKey() []byte    { return codec.OrZero(m).Key }
+func (m *Prepare) String() string    { return codec.Sprint(m) }
+
 // Prepared is the table a6.Prepared.
 type Prepared struct {
 	Token uint32 `json:"token"`
 }
+
+func (m *Prepared) GetToken() uint32 { return codec.OrZero(m).Token }
+func (m *Prepared) String() string   { return codec.Sprint(m) }
 
 // Request is the table a6.Request.
 type Request struct {
@@ -44,12 +62,26 @@ type Request struct {
 	Token   uint32   `json:"token"`
 }
 
+func (m *Request) GetID() uint32        { return codec.OrZero(m).ID }
+func (m *Request) GetAddress() []byte   { return codec.OrZero(m).Address }
+func (m *Request) GetMethod() uint8     { return codec.OrZero(m).Method }
+func (m *Request) GetPath() []byte      { return codec.OrZero(m).Path }
+func (m *Request) GetArgs() []*Given    { return codec.OrZero(m).Args }
+func (m *Request) GetHeaders() []*Given { return codec.OrZero(m).Headers }
+func (m *Request) GetToken() uint32     { return codec.OrZero(m).Token }
+func (m *Request) String() string       { return codec.Sprint(m) }
+
 // Stop is the table a6.Stop.
 type Stop struct {
 	Status  uint16   `json:"status"`
 	Headers []*Entry `json:"headers"`
 	Body    []byte   `json:"body"`
 }
+
+func (m *Stop) GetStatus() uint16    { return codec.OrZero(m).Status }
+func (m *Stop) GetHeaders() []*Entry { return codec.OrZero(m).Headers }
+func (m *Stop) GetBody() []byte      { return codec.OrZero(m).Body }
+func (m *Stop) String() string       { return codec.Sprint(m) }
 
 // Rewrite is the table a6.Rewrite.
 type Rewrite struct {
@@ -60,32 +92,56 @@ type Rewrite struct {
 	Body            []byte   `json:"body"`
 }
 
+func (m *Rewrite) GetPath() string              { return codec.OrZero(m).Path }
+func (m *Rewrite) GetHeaders() []*Entry         { return codec.OrZero(m).Headers }
+func (m *Rewrite) GetArgs() []*Entry            { return codec.OrZero(m).Args }
+func (m *Rewrite) GetResponseHeaders() []*Entry { return codec.OrZero(m).ResponseHeaders }
+func (m *Rewrite) GetBody() []byte              { return codec.OrZero(m).Body }
+func (m *Rewrite) String() string               { return codec.Sprint(m) }
+
 // RequestAnswer is the table a6.RequestAnswer.
 type RequestAnswer struct {
 	ID     uint32 `json:"id"`
 	Action Action `json:"action"`
 }
 
+func (m *RequestAnswer) GetID() uint32     { return codec.OrZero(m).ID }
+func (m *RequestAnswer) GetAction() Action { return codec.OrZero(m).Action }
+func (m *RequestAnswer) String() string    { return codec.Sprint(m) }
+
 // Variable is the table a6.Variable.
 type Variable struct {
 	Name string `json:"name"`
 }
 
+func (m *Variable) GetName() string { return codec.OrZero(m).Name }
+func (m *Variable) String() string  { return codec.Sprint(m) }
+
 // RequestBody is the table a6.RequestBody.
 type RequestBody struct{}
 
+func (m *RequestBody) String() string { return codec.Sprint(m) }
+
 // ResponseBody is the table a6.ResponseBody.
 type ResponseBody struct{}
+
+func (m *ResponseBody) String() string { return codec.Sprint(m) }
 
 // Question is the table a6.Question.
 type Question struct {
 	Topic Topic `json:"topic"`
 }
 
+func (m *Question) GetTopic() Topic { return codec.OrZero(m).Topic }
+func (m *Question) String() string  { return codec.Sprint(m) }
+
 // Info is the table a6.Info.
 type Info struct {
-	Data []byte `json:"data"`
+	Data []byte `json:"data" codec:"nullable"`
 }
+
+func (m *Info) GetData() []byte { return codec.OrZero(m).Data }
+func (m *Info) String() string  { return codec.Sprint(m) }
 
 // Response is the table a6.Response.
 type Response struct {
@@ -95,6 +151,12 @@ type Response struct {
 	Token   uint32   `json:"token"`
 }
 
+func (m *Response) GetID() uint32        { return codec.OrZero(m).ID }
+func (m *Response) GetStatus() uint16    { return codec.OrZero(m).Status }
+func (m *Response) GetHeaders() []*Given { return codec.OrZero(m).Headers }
+func (m *Response) GetToken() uint32     { return codec.OrZero(m).Token }
+func (m *Response) String() string       { return codec.Sprint(m) }
+
 // ResponseAnswer is the table a6.ResponseAnswer.
 type ResponseAnswer struct {
 	ID      uint32   `json:"id"`
@@ -102,6 +164,12 @@ type ResponseAnswer struct {
 	Headers []*Entry `json:"headers"`
 	Body    []byte   `json:"body"`
 }
+
+func (m *ResponseAnswer) GetID() uint32        { return codec.OrZero(m).ID }
+func (m *ResponseAnswer) GetStatus() uint16    { return codec.OrZero(m).Status }
+func (m *ResponseAnswer) GetHeaders() []*Entry { return codec.OrZero(m).Headers }
+func (m *ResponseAnswer) GetBody() []byte      { return codec.OrZero(m).Body }
+func (m *ResponseAnswer) String() string       { return codec.Sprint(m) }
 
 // Code is the enum a6.Code.
 type Code uint8
