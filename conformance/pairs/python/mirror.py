@@ -3,9 +3,10 @@
 import base64
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import every
+import forms
 import pluginart
 
 
@@ -24,12 +25,20 @@ class Mirror(every.MirrorHandler):
         yield from values
 
 
+class FormsMirror(forms.MirrorHandler):
+    def echo(self, value: forms.Forms) -> forms.Forms:
+        return value
+
+    bounce = echo
+
+
 class Harbour(every.HarbourHandler):
     def find(self, item: every.EveryPartsItem) -> every.EveryItem:
         return every.EveryItem(note=item.label)
 
 
-def tour(client: every.MirrorClient, messages: list[str]) -> list[str]:
+def tour(conn: pluginart.Conn, messages: list[str]) -> list[str]:
+    client = every.MirrorClient(conn)
     values = [client.echo(pluginart.decode(every.Everything, base64.b64decode(message))) for message in messages]
     for value in values:
         if value.tree is not None:
@@ -37,14 +46,24 @@ def tour(client: every.MirrorClient, messages: list[str]) -> list[str]:
     return [base64.b64encode(pluginart.encode(value)).decode() for value in client.relay(values)]
 
 
-def run_host(manifest: str, *plugins: str) -> None:
+def echo_forms(conn: pluginart.Conn, messages: list[str]) -> list[str]:
+    client = forms.MirrorClient(conn)
+    values = [client.echo(pluginart.decode(forms.Forms, base64.b64decode(message))) for message in messages]
+    return [base64.b64encode(pluginart.encode(value)).decode() for value in values]
+
+
+def run_host(visit: Callable[[pluginart.Conn, list[str]], list[str]], manifest: str, *plugins: str) -> None:
     messages = json.load(sys.stdin)
     with pluginart.Host(manifest, services=[every.new_harbour_service(Harbour())]) as host:
-        json.dump({name: tour(every.MirrorClient(host.plugin(name)), messages) for name in plugins}, sys.stdout)
+        json.dump({name: visit(host.plugin(name), messages) for name in plugins}, sys.stdout)
 
 
 if __name__ == "__main__":
     if len(sys.argv) == 1:
-        pluginart.main(every.new_mirror_service(Mirror()))
+        pluginart.main(
+            every.new_mirror_service(Mirror()), forms.new_configurable_mirror_service(lambda _: FormsMirror())
+        )
+    elif sys.argv[1] == "--forms":
+        run_host(echo_forms, *sys.argv[2:])
     else:
-        run_host(*sys.argv[1:])
+        run_host(tour, *sys.argv[1:])

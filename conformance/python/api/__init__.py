@@ -36,6 +36,9 @@ class Message:
     data: bytes = b""
     reals: list[float] = _dataclasses.field(default_factory=list)
 
+    if _typing.TYPE_CHECKING:
+        def __init__(_self, *, text: str = ..., number: int = ..., data: _rt.Numbers[int] = ..., reals: _rt.Numbers[float] = ...) -> None: ...
+
 
 @_dataclasses.dataclass(slots=True, kw_only=True)
 class Config:

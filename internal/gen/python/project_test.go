@@ -114,7 +114,7 @@ func (p *project) run(stdin []byte, program string, args ...string) []byte {
 }
 
 // check imports every package in one interpreter, has it decode and encode the
-// messages, and returns what it encoded.
+// messages and print them as JSON, and returns what it encoded.
 func (p *project) check() (replies [][]byte) {
 	p.t.Helper()
 	var messages [][]any
@@ -126,12 +126,20 @@ func (p *project) check() (replies [][]byte) {
 		p.t.Fatal(err)
 	}
 	out := p.run(input, "python", "-W", "error", "-P", filepath.Join(runtimeDir(), "tests", "relay.py"))
-	if err := json.Unmarshal(out, &replies); err != nil || len(replies) != len(p.messages) {
-		p.t.Fatalf("%d replies to %d messages: %v", len(replies), len(p.messages), err)
+	var results []struct {
+		Message []byte
+		JSON    string
+	}
+	if err := json.Unmarshal(out, &results); err != nil || len(results) != len(p.messages) {
+		p.t.Fatalf("%d replies to %d messages: %v", len(results), len(p.messages), err)
 	}
 	for i, m := range p.messages {
-		if got, want := m.meaning(p.t, replies[i]), m.meaning(p.t, m.want); got != want {
-			p.t.Fatalf("%s (%s):\ngot  %s\nwant %s", m.table.Name, m.origin, got, want)
+		replies = append(replies, results[i].Message)
+		want := m.meaning(p.t, m.want)
+		for what, got := range map[string]string{"bytes": m.meaning(p.t, replies[i]), "JSON": results[i].JSON} {
+			if got != want {
+				p.t.Fatalf("the %s of %s (%s):\ngot  %s\nwant %s", what, m.table.Name, m.origin, got, want)
+			}
 		}
 	}
 	p.t.Logf("%d packages imported, and %d messages came back unchanged", len(p.hashes), len(p.messages))

@@ -30,7 +30,10 @@ var keywords = []string{
 
 // module is what the template is rendered with.
 type module struct {
-	Doc, Hash  string
+	Doc, Hash string
+	// Version is the oldest that the runtime may have.
+	Version    int
+	Times      bool
 	Descriptor []string
 	Enums      []enum
 	Classes    []class
@@ -66,7 +69,7 @@ func Generate(s *schema.Schema, opts Options) (map[string][]byte, error) {
 func Services(s *schema.Schema) []Service { return newModule(s).Services }
 
 func newModule(s *schema.Schema) *module {
-	m := &module{scope: naming.NewScope(append([]string{"CONTRACT_HASH"}, keywords...)...)}
+	m := &module{Version: 1, scope: naming.NewScope(append([]string{"CONTRACT_HASH"}, keywords...)...)}
 	m.names = m.scope.Types(s, naming.Pascal)
 	m.addServices(s)
 	for _, e := range s.Enums {

@@ -38,6 +38,9 @@ func (m *module) addServices(s *schema.Schema) {
 		}
 		for i, name := range naming.Members(schema.Names(service.Methods), naming.Snake, keywords...) {
 			method := service.Methods[i]
+			if method.Deprecated {
+				m.Version = 2
+			}
 			out.Calls = append(out.Calls, Method{
 				Method: method, Func: name, Constant: m.scope.Take(upper + "_" + naming.UpperSnake(name) + "_METHOD"),
 				In: m.names[&method.Request.Decl], Out: m.names[&method.Response.Decl],

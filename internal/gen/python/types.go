@@ -1,6 +1,7 @@
 package python
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -19,6 +20,8 @@ type enum struct {
 type class struct {
 	Name, Doc string
 	Fields    []attribute
+	// Parameters are those of an __init__ that takes more than the fields' own types, or nil.
+	Parameters []attribute
 }
 
 // attribute is a field or an enum value. Value is empty if it has no default.
@@ -52,11 +55,21 @@ func enumNumber(e *schema.Enum, n int64) string {
 func (m *module) addClass(d *schema.Decl, fields []*schema.Field, spell func(speller, *schema.Field) (string, string)) {
 	names := naming.Members(schema.Names(fields), naming.Snake, keywords...)
 	out := class{Name: m.names[d], Doc: d.Doc}
+	s := speller{m.names, names}
+	var parameters []attribute
 	for i, f := range fields {
-		if !f.Deprecated {
-			annotation, value := spell(speller{m.names, names}, f)
-			out.Fields = append(out.Fields, attribute{names[i], f.Doc, annotation, value})
+		if f.Deprecated {
+			continue
 		}
+		if f.As != "" {
+			m.Version, m.Times = 2, m.Times || f.As == schema.AsTime || f.As == schema.AsDuration
+		}
+		annotation, value := spell(s, f)
+		out.Fields = append(out.Fields, attribute{names[i], f.Doc, annotation, value})
+		parameters = append(parameters, attribute{names[i], f.Doc, cmp.Or(s.numbers(f), annotation), value})
+	}
+	if !slices.Equal(parameters, out.Fields) {
+		out.Parameters = parameters
 	}
 	m.Classes = append(m.Classes, out)
 	m.Bindings = append(m.Bindings, binding{d.Name, out.Name})
@@ -124,6 +137,9 @@ func (s speller) annotation(t schema.Type) string {
 func factory(f string) string { return "_dataclasses.field(default_factory=" + f + ")" }
 
 func (s speller) tableField(f *schema.Field) (annotation, value string) {
+	if f.As != "" {
+		return s.form(f)
+	}
 	t := f.Type
 	annotation = s.annotation(t)
 	switch {

@@ -5,6 +5,8 @@ import importlib
 import json
 import sys
 
+from pluginart import to_json
+
 
 def main() -> None:
     job = json.load(sys.stdin)
@@ -14,7 +16,8 @@ def main() -> None:
     for package, table, data in job["messages"]:
         codec = packages[package]._CONTRACT.codec(table)
         try:
-            replies.append(base64.b64encode(codec.encode(codec.decode(base64.b64decode(data)))).decode())
+            value = codec.decode(base64.b64decode(data))
+            replies.append({"Message": base64.b64encode(codec.encode(value)).decode(), "JSON": to_json(value)})
         except Exception as error:
             error.add_note(f"in {table} of {package}")
             raise

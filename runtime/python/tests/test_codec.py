@@ -10,7 +10,7 @@ from typing import Any
 import pytest
 
 import every as e
-from pluginart import CodecError, UnknownMember, decode, encode
+from pluginart import CodecError, UnknownMember, decode, decode_size_prefixed, encode, encode_size_prefixed, to_json
 
 
 def sample() -> e.Everything:
@@ -117,6 +117,9 @@ def chain(depth: int, width: int) -> bytes:
 def test_depth_and_sharing_are_bounded() -> None:
     deep = decode(e.Node, chain(1000, 1))
     assert len(encode(deep)) > 1000
+    assert to_json(deep).count("kids") == 1000
+    with pytest.raises(CodecError, match="deeper than 1000"):
+        encode(e.Node(kids=[deep]))
     with pytest.raises(CodecError, match="deeper than 1000"):
         decode(e.Node, chain(1001, 1))
     with pytest.raises(CodecError, match="budget"):
@@ -124,6 +127,38 @@ def test_depth_and_sharing_are_bounded() -> None:
     deep.kids.append(deep)
     with pytest.raises(CodecError, match="contain itself"):
         encode(deep)
+
+
+def test_shared_strings_are_charged() -> None:
+    text = struct.pack("<I100004s", 100_000, b"x" * 100_000)
+    in_vector = struct.pack("<I12HiII200I", 28, 22, 8, *[0] * 8, 4, 0, 24, 4, 200, *range(800, 0, -4)) + text
+    with pytest.raises(CodecError, match="budget"):
+        decode(e.Vectors, in_vector)
+    vtables = struct.pack("<I8H", 20, 6, 8, 4, 0, 8, 8, 0, 4)
+    in_tables = vtables + struct.pack("<iII200IiI", 16, 4, 200, *range(800, 0, -4), 820, 4) + text
+    with pytest.raises(CodecError, match="budget"):
+        decode(e.Node, in_tables)
+
+
+def test_unaligned_and_overlapping_fields_are_read() -> None:
+    data = encode(sample())
+    assert decode(e.Everything, struct.pack("<Ix", struct.unpack_from("<I", data)[0] + 1) + data[4:]) == sample()
+    overlapping = struct.pack("<I6Hih", 16, 12, 6, 4, 4, 4, 4, 12, -1)
+    assert decode(e.Scalars, overlapping) == e.Scalars(b=True, i8=-1, u8=255, i16=-1)
+
+
+def test_size_prefixed_messages_follow_each_other() -> None:
+    first = encode_size_prefixed(sample())
+    assert (int.from_bytes(first[:4], "little"), first[8:12]) == (len(first) - 4, b"EVRY")
+    assert first.index(struct.pack("<d", 3)) % 16 == 8  # Alignment counts from the prefix.
+    value, rest = decode_size_prefixed(e.Everything, first + encode_size_prefixed(e.Node(name="next")))
+    node, rest = decode_size_prefixed(e.Node, rest)
+    assert (value, node, len(rest)) == (sample(), e.Node(name="next"), 0)
+    for short in first[:-1], b"\0":
+        with pytest.raises(CodecError, match="size prefix"):
+            decode_size_prefixed(e.Everything, short)
+    with pytest.raises(CodecError, match="looks size-prefixed"):
+        decode(e.Everything, first)
 
 
 def test_damage_gives_a_value_or_a_codec_error() -> None:

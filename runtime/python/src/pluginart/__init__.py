@@ -13,7 +13,7 @@ from ._conn.scope import (
     with_metadata,
     with_timeout,
 )
-from ._contract import Method, ServiceInfo, decode, encode
+from ._contract import Method, ServiceInfo, decode, decode_size_prefixed, encode, encode_size_prefixed, to_json
 from ._errors import Code, CodecError, RpcError
 from ._host.host import Host
 from ._plugin.main import main
@@ -39,7 +39,9 @@ __all__ = [
     "check_async",
     "collect_concerns",
     "decode",
+    "decode_size_prefixed",
     "encode",
+    "encode_size_prefixed",
     "host",
     "keep_alive",
     "main",
@@ -49,6 +51,7 @@ __all__ = [
     "supports",
     "supports_async",
     "time_left",
+    "to_json",
     "with_config",
     "with_metadata",
     "with_timeout",

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Generic, TypeVar
 
-from ._codec.decode import Decoder
+from ._codec.decode import Decoder, without_size_prefix
 from ._codec.encode import Encoder
 from ._codec.model import Model
+from ._codec.text import Printer
 from ._errors import CodecError
 from ._wire import protocol
 
@@ -20,8 +21,11 @@ _ORIGIN = "__pluginart__"
 
 @dataclass(frozen=True, slots=True)
 class Codec(Generic[T]):
+    name: str
     encode: Callable[[T], bytes]
     decode: Callable[[bytes], T]
+    encode_size_prefixed: Callable[[T], bytes]
+    print: Callable[[T], str]
 
 
 class Contract:
@@ -40,7 +44,13 @@ class Contract:
     def codec(self, name: str) -> Codec[Any] | None:
         """Return the codec of the table with this full name."""
         if name not in self._codecs and any(table["name"] == name for table in self._model.root["tables"]):
-            self._codecs[name] = Codec(self._encoder.root(name), self._decoder.root(name))
+            self._codecs[name] = Codec(
+                name,
+                self._encoder.root(name),
+                self._decoder.root(name),
+                self._encoder.root(name, size_prefixed=True),
+                partial(Printer(self._model, self._decoder).print, name),
+            )
         return self._codecs.get(name)
 
 
@@ -59,7 +69,28 @@ def encode(value: object) -> bytes:
 
 def decode(cls: type[T], data: bytes | bytearray | memoryview) -> T:
     """Read a FlatBuffer, which may come from anywhere, as a generated table, or raise CodecError."""
-    return codec_of(cls).decode(bytes(data))
+    return codec_of(cls).decode(_as_bytes(data))
+
+
+def encode_size_prefixed(value: object) -> bytes:
+    """Like encode, with the message's size in four bytes before it."""
+    return codec_of(type(value)).encode_size_prefixed(value)
+
+
+def decode_size_prefixed(cls: type[T], data: bytes | bytearray | memoryview) -> tuple[T, memoryview]:
+    """Read a message that has its size before it. Return the value, and a view of the bytes that follow."""
+    message, rest = without_size_prefix(memoryview(data).cast("B"))
+    return decode(cls, message), rest
+
+
+def to_json(value: object) -> str:
+    """Return a value of a generated table as the JSON that `pluginart call` prints, or raise CodecError."""
+    codec = codec_of(type(value))
+    return codec.print(codec.decode(codec.encode(value)))
+
+
+def _as_bytes(data: bytes | bytearray | memoryview) -> bytes:
+    return data if type(data) is bytes else memoryview(data).tobytes()
 
 
 @dataclass(frozen=True)

@@ -129,6 +129,9 @@ class Defaults:
     text: str = "a \"b\" é"
     list: _builtins.list[int] = _dataclasses.field(default_factory=_builtins.list)
 
+    if _typing.TYPE_CHECKING:
+        def __init__(_self, *, yes: bool = ..., hex: int = ..., least: int = ..., most: int = ..., tenth: float = ..., unknown: float = ..., floor: float = ..., tide: Tide = ..., big: Big = ..., lamps: Lamps = ..., text: str = ..., list: _rt.Numbers[int] = ...) -> None: ...
+
 
 @_dataclasses.dataclass(slots=True, kw_only=True)
 class Optionals:
@@ -139,6 +142,9 @@ class Optionals:
     tide: Tide | None = None
     text: str | None = None
     list: _builtins.list[int] | None = None
+
+    if _typing.TYPE_CHECKING:
+        def __init__(_self, *, b: bool | None = ..., n: int | None = ..., u64: int | None = ..., x: float | None = ..., tide: Tide | None = ..., text: str | None = ..., list: _rt.Numbers[int] | None = ...) -> None: ...
 
 
 @_dataclasses.dataclass(slots=True, kw_only=True)
@@ -159,6 +165,9 @@ class Vectors:
     by_label: list[EveryPartsItem] = _dataclasses.field(default_factory=list)
     by_serial: list[EveryItem] = _dataclasses.field(default_factory=list)
     by_number: list[Buoy] = _dataclasses.field(default_factory=list)
+
+    if _typing.TYPE_CHECKING:
+        def __init__(_self, *, bools: _rt.Numbers[bool] = ..., bytes: _rt.Numbers[int] = ..., signed: _rt.Numbers[int] = ..., shorts: _rt.Numbers[int] = ..., longs: _rt.Numbers[int] = ..., ulongs: _rt.Numbers[int] = ..., floats: _rt.Numbers[float] = ..., doubles: _rt.Numbers[float] = ..., strings: list[str] = ..., tides: list[Tide] = ..., points: list[Point] = ..., padded: list[Padded] = ..., aligned: _rt.Numbers[int] = ..., by_label: list[EveryPartsItem] = ..., by_serial: list[EveryItem] = ..., by_number: list[Buoy] = ...) -> None: ...
 
 
 @_dataclasses.dataclass(slots=True, kw_only=True)
@@ -198,6 +207,9 @@ class Everything:
     flex: bytes = b""
     broad: Broad | None = None
     broads: list[Broad | None] = _dataclasses.field(default_factory=list)
+
+    if _typing.TYPE_CHECKING:
+        def __init__(_self, *, name: str, scalars: Scalars | None = ..., defaults: Defaults | None = ..., optionals: Optionals | None = ..., vectors: Vectors | None = ..., shuffled: Shuffled | None = ..., tree: Node | None = ..., at: Point | None = ..., grid: Grid | None = ..., choice: Choice | None = ..., mixed: Mixed | None = ..., many: list[Mixed | None] = ..., hashed32: int = ..., hashed64: int = ..., nested: _rt.Numbers[int] = ..., flex: _rt.Numbers[int] = ..., broad: Broad | None = ..., broads: list[Broad | None] = ...) -> None: ...
 
 
 @_dataclasses.dataclass(slots=True, kw_only=True)

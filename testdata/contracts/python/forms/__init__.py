@@ -8,6 +8,7 @@ from __future__ import annotations
 import builtins as _builtins
 import collections.abc as _abc
 import dataclasses as _dataclasses
+import datetime as _datetime
 import typing as _typing
 
 try:
@@ -19,7 +20,7 @@ except _builtins.ModuleNotFoundError as _error:
         " public index is another project."
     ) from _error
 
-_rt.require(1)
+_rt.require(2)
 
 CONTRACT_HASH: _typing.Final = "sha256:1cfdeb0fb5325482102c1a47bdb22b74d805d9ef6df8dc8cae2b3ac108456212"
 
@@ -45,7 +46,7 @@ class Weight:
 @_dataclasses.dataclass(slots=True, kw_only=True)
 class Rule:
     name: str
-    patience: int = 0
+    patience: _datetime.timedelta = _rt.duration_of(0)
 
 
 @_dataclasses.dataclass(slots=True, kw_only=True)
@@ -75,19 +76,19 @@ class Switch:
 @_dataclasses.dataclass(slots=True, kw_only=True)
 class Group:
     name: str
-    counts: list[Count] = _dataclasses.field(default_factory=list)
+    counts: dict[str, int] = _dataclasses.field(default_factory=dict)
 
 
 @_dataclasses.dataclass(slots=True, kw_only=True)
 class Seen:
-    at: int = 0
+    at: _datetime.datetime | None = None
     offset: int = 0
 
 
 @_dataclasses.dataclass(slots=True, kw_only=True)
 class Setting:
     name: str
-    value: str = ""
+    value: _typing.Any = None
 
 
 @_dataclasses.dataclass(slots=True, kw_only=True)
@@ -98,35 +99,38 @@ class Tags:
 
 @_dataclasses.dataclass(slots=True, kw_only=True)
 class Forms:
-    counts: list[Count] = _dataclasses.field(default_factory=list)
-    labels: list[Label] | None = None
-    rules: list[RuleEntry] = _dataclasses.field(default_factory=list)
-    switches: list[Switch] = _dataclasses.field(default_factory=list)
-    groups: list[Group] = _dataclasses.field(default_factory=list)
-    seen: list[Seen] = _dataclasses.field(default_factory=list)
-    settings: list[Setting] = _dataclasses.field(default_factory=list)
-    tags: list[Tags] = _dataclasses.field(default_factory=list)
-    weights: list[Weight] = _dataclasses.field(default_factory=list)
-    created: int = 0
-    expires: int | None = None
-    since: int = 946684800000000000
-    timeout: int = 0
-    grace: int | None = None
-    interval: int = 1500000000
-    extra: str = ""
-    options: str = "{\"strict\":true}"
+    counts: dict[str, int] = _dataclasses.field(default_factory=dict)
+    labels: dict[int, str] | None = None
+    rules: dict[Level, Rule | None] = _dataclasses.field(default_factory=dict)
+    switches: dict[bool, Point | None] = _dataclasses.field(default_factory=dict)
+    groups: dict[str, dict[str, int]] = _dataclasses.field(default_factory=dict)
+    seen: dict[int, _datetime.datetime | None] = _dataclasses.field(default_factory=dict)
+    settings: dict[str, _typing.Any] = _dataclasses.field(default_factory=dict)
+    tags: dict[str, list[str]] = _dataclasses.field(default_factory=dict)
+    weights: dict[int, float] = _dataclasses.field(default_factory=dict)
+    created: _datetime.datetime | None = None
+    expires: _datetime.datetime | None = None
+    since: _datetime.datetime | None = _rt.time_of(946684800000000000)
+    timeout: _datetime.timedelta = _rt.duration_of(0)
+    grace: _datetime.timedelta | None = None
+    interval: _datetime.timedelta = _rt.duration_of(1500000000)
+    extra: _typing.Any = None
+    options: _typing.Any = _dataclasses.field(default_factory=lambda: _rt.json_of("{\"strict\":true}"))
     must: Must | None = None
-    samples: list[float] = _dataclasses.field(default_factory=list)
-    doubles: list[float] | None = None
-    longs: list[int] = _dataclasses.field(default_factory=list)
-    shorts: list[int] = _dataclasses.field(default_factory=list)
-    bytes: _builtins.bytes = b""
+    samples: _rt.FloatArray = _dataclasses.field(default_factory=lambda: _rt.number_array("f"))
+    doubles: _rt.FloatArray | None = None
+    longs: _rt.IntArray = _dataclasses.field(default_factory=lambda: _rt.number_array("q"))
+    shorts: _rt.IntArray = _dataclasses.field(default_factory=lambda: _rt.number_array("H"))
+    bytes: _rt.IntArray = _dataclasses.field(default_factory=lambda: _rt.number_array("B"))
+
+    if _typing.TYPE_CHECKING:
+        def __init__(_self, *, counts: dict[str, int] = ..., labels: dict[int, str] | None = ..., rules: dict[Level, Rule | None] = ..., switches: dict[bool, Point | None] = ..., groups: dict[str, dict[str, int]] = ..., seen: dict[int, _datetime.datetime | None] = ..., settings: dict[str, _typing.Any] = ..., tags: dict[str, list[str]] = ..., weights: dict[int, float] = ..., created: _datetime.datetime | None = ..., expires: _datetime.datetime | None = ..., since: _datetime.datetime | None = ..., timeout: _datetime.timedelta = ..., grace: _datetime.timedelta | None = ..., interval: _datetime.timedelta = ..., extra: _typing.Any = ..., options: _typing.Any = ..., must: Must | None = ..., samples: _rt.Numbers[float] = ..., doubles: _rt.Numbers[float] | None = ..., longs: _rt.Numbers[int] = ..., shorts: _rt.Numbers[int] = ..., bytes: _rt.Numbers[int] = ...) -> None: ...
 
 
 @_dataclasses.dataclass(slots=True, kw_only=True)
 class Must:
-    counts: list[Count]
-    value: str
+    counts: dict[str, int]
+    value: _typing.Any
 
 
 _CONTRACT = _rt.Contract(
@@ -212,6 +216,7 @@ class MirrorClient:
     def echo(self, request: Forms, *, timeout: _rt.Timeout = None) -> Forms:
         return _rt.call(self._conn, MIRROR_ECHO_METHOD, request, timeout)
 
+    @_rt.deprecated("forms.Mirror/Bounce is deprecated")
     def bounce(self, request: Forms, *, timeout: _rt.Timeout = None) -> Forms:
         """Bounce is Echo under its first name."""
         return _rt.call(self._conn, MIRROR_BOUNCE_METHOD, request, timeout)
@@ -226,6 +231,7 @@ class MirrorAsyncClient:
     async def echo(self, request: Forms, *, timeout: _rt.Timeout = None) -> Forms:
         return await _rt.call_async(self._conn, MIRROR_ECHO_METHOD, request, timeout)
 
+    @_rt.deprecated("forms.Mirror/Bounce is deprecated")
     async def bounce(self, request: Forms, *, timeout: _rt.Timeout = None) -> Forms:
         """Bounce is Echo under its first name."""
         return await _rt.call_async(self._conn, MIRROR_BOUNCE_METHOD, request, timeout)
@@ -238,7 +244,10 @@ class MirrorHandler:
         raise _rt.unimplemented(MIRROR_ECHO_METHOD)
 
     def bounce(self, request: Forms, /) -> _rt.Reply[Forms]:
-        """Bounce is Echo under its first name."""
+        """Deprecated.
+
+        Bounce is Echo under its first name.
+        """
         raise _rt.unimplemented(MIRROR_BOUNCE_METHOD)
 
 

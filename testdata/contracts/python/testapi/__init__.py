@@ -30,6 +30,9 @@ class Msg:
     n: int = 0
     data: bytes = b""
 
+    if _typing.TYPE_CHECKING:
+        def __init__(_self, *, text: str = ..., n: int = ..., data: _rt.Numbers[int] = ...) -> None: ...
+
 
 @_dataclasses.dataclass(slots=True, kw_only=True)
 class Config:

@@ -1,165 +1,33 @@
-"""Values to FlatBuffers.
-
-A buffer is written front to back, each table before what it refers to. Tables wait on a stack,
-so the depth of a value is not bound by Python's recursion limit.
-"""
+"""Values to FlatBuffers: the root, and the writers of what a table refers to."""
 
 import struct
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from .._errors import CodecError
-from .model import MAX_DEPTH, MAX_SIZE, Inline, Json, Model, UnknownMember, as_bytes, wrong_type
-
-_U32 = struct.Struct("<I")
-_I32 = struct.Struct("<i")
-_OFFSET = bytes(4)
-_MAX_SHAPES = 256
-_BAD_VALUE = (struct.error, TypeError, ValueError, OverflowError, AttributeError)
+from .encode_table import Reference, TableWriter
+from .forms import Entries
+from .model import MAX_DEPTH, Inline, Json, Model, UnknownMember
+from .output import Output, Write, pack_string, put
+from .values import BAD_VALUE, as_list, as_utf8, named, wrong_type
 
 
-class _Buffer:
-    __slots__ = ("depth", "out", "pending", "vtables")
-
-    def __init__(self, start: bytes) -> None:
-        self.out = bytearray(start)
-        self.pending: list[tuple[_Table, int, Any, int]] = []
-        self.vtables: dict[bytes, int] = {}
-        self.depth = 0
-
-    def begin(self, at: int, align: int, prefix: int = 4) -> None:
-        """Pad so that what follows the prefix is aligned, and point the offset at `at` here."""
-        out = self.out
-        if pad := -(len(out) + prefix) % align:
-            out += bytes(pad)
-        if len(out) > MAX_SIZE:
-            raise CodecError(f"the message needs more than {MAX_SIZE} bytes")
-        _U32.pack_into(out, at, len(out) - at)
-
-    def vector(self, at: int, count: int, data: bytes, align: int) -> None:
-        self.begin(at, align)
-        self.out += _U32.pack(count)
-        self.out += data
+def _write_string(output: Output, value: Any, at: int, field: str) -> None:
+    output.append(at, b"", pack_string(as_utf8(value)), 4)
 
 
-# Writes a value, and makes the offset at the given position refer to it.
-_Write: TypeAlias = Callable[[_Buffer, int, Any], None]
-
-
-@dataclass(frozen=True, slots=True)
-class _Slot:
-    """A vtable slot. `inline` gives its bytes in the table, or None to leave it out."""
-
-    attribute: str
-    id: int
-    size: int
-    align: int
-    inline: Callable[[Any], bytes | None]
-    write: _Write | None = None
-    required: bool = False
-
-
-def _write_string(buffer: _Buffer, at: int, value: Any) -> None:
-    if not isinstance(value, str):
-        raise wrong_type("str", value)
-    data = value.encode("utf-8", "surrogateescape")
-    buffer.vector(at, len(data), data, 4)
-    buffer.out.append(0)
-
-
-def _write_offsets(buffer: _Buffer, at: int, values: Any, write: _Write) -> None:
-    if isinstance(values, str):
-        raise wrong_type("a list", values)
-    count = len(values)
-    buffer.vector(at, count, bytes(4 * count), 4)
-    first = len(buffer.out) - 4 * count
-    for index, value in enumerate(values):
-        write(buffer, first + 4 * index, value)
-
-
-class _Table:
-    def __init__(self, encoder: "Encoder", name: str) -> None:
-        self._encoder = encoder
-        self._name = name
-        self._class = encoder.model.classes[name]
-        self._shapes: dict[int, tuple[bytes, int]] = {}
-
-    @cached_property
-    def _slots(self) -> list[_Slot]:
-        """The slots by falling alignment, which leaves no gaps between fields."""
-        fields = self._encoder.model.fields(self._name)
-        slots = [slot for attribute, field in fields for slot in self._encoder.slots(attribute, field)]
-        return sorted(slots, key=lambda slot: -slot.align)
-
-    def enqueue(self, buffer: _Buffer, at: int, value: Any) -> None:
-        if not isinstance(value, self._class):
-            raise wrong_type(self._class.__name__, value)
-        if buffer.depth >= MAX_DEPTH:
-            raise CodecError(f"tables nest deeper than {MAX_DEPTH}; does the value contain itself?")
-        buffer.pending.append((self, at, value, buffer.depth + 1))
-
-    def write(self, buffer: _Buffer, at: int, value: Any) -> None:
-        slot = None
-        try:
-            body, present, bit = b"", 0, 1
-            references = []
-            for slot in self._slots:
-                field = getattr(value, slot.attribute)
-                if (data := slot.inline(field)) is not None:
-                    if slot.write:
-                        references.append((slot, slot.write, len(body), field))
-                    body += data
-                    present |= bit
-                elif slot.required:
-                    raise CodecError("the required field is missing")
-                bit <<= 1
-            start = self._place(buffer, at, present, body)
-            for slot, write, offset, field in references:  # noqa: B007 - errors name the slot
-                write(buffer, start + offset, field)
-        except _BAD_VALUE as error:
-            raise CodecError(f"{self._class.__name__}.{slot.attribute if slot else ''}: {error}") from None
-
-    def _place(self, buffer: _Buffer, at: int, present: int, body: bytes) -> int:
-        vtable, align = self._shapes.get(present) or self._shape(present)
-        out = buffer.out
-        where = buffer.vtables.get(vtable)
-        if where is None:
-            if len(out) % 2:
-                out.append(0)
-            where = buffer.vtables[vtable] = len(out)
-            out += vtable
-        buffer.begin(at, align)
-        out += _I32.pack(len(out) - where) + body
-        return len(out) - len(body)
-
-    def _shape(self, present: int) -> tuple[bytes, int]:
-        """Return the vtable and the alignment of a table that has these slots."""
-        offsets, size, align = {}, 4, 4
-        for index, slot in enumerate(self._slots):
-            if present >> index & 1:
-                offsets[slot.id] = size
-                size += slot.size
-                align = max(align, slot.align)
-        if size > 0xFFFF:
-            raise CodecError("the inline fields of one table take more than 65535 bytes")
-        entries = [offsets.get(index, 0) for index in range(max(offsets, default=-1) + 1)]
-        shape = struct.pack(f"<{len(entries) + 2}H", 4 + 2 * len(entries), size, *entries), align
-        if len(self._shapes) < _MAX_SHAPES:
-            self._shapes[present] = shape
-        return shape
+def _later(write: Write) -> Write:
+    """Return a writer that leaves its value, which holds tables, until the current ones are written."""
+    return lambda output, value, at, field: output.pending.append((write, value, at, output.depth + 1, field))
 
 
 class _Union:
     def __init__(self, encoder: "Encoder", name: str) -> None:
         self._name = name
-        self._cases: dict[type, tuple[int, _Write, bool]] = {}
-        for member in encoder.model.members(name):
-            plain = encoder.model.classes[member.type["name"]] if "name" in member.type else str
-            self._cases[member.wrapper or plain] = member.tag, encoder.reference(member.type), bool(member.wrapper)
+        members = encoder.model.members(name)
+        self._cases = {cls: (m.tag, encoder.member(m.type), m.wrapped) for cls, m in members.items()}
 
-    def _case(self, value: object) -> tuple[int, _Write, bool]:
+    def _case(self, value: object) -> tuple[int, Write, bool]:
         for cls in type(value).__mro__:
             if cls in self._cases:
                 return self._cases[cls]
@@ -170,112 +38,119 @@ class _Union:
     def tag(self, value: object) -> int:
         return 0 if value is None else self._case(value)[0]
 
-    def write(self, buffer: _Buffer, at: int, value: Any) -> None:
+    def write(self, output: Output, value: Any, at: int, field: str) -> None:
         if value is not None:
             _, write, wrapped = self._case(value)
-            write(buffer, at, value.value if wrapped else value)
+            write(output, value.value if wrapped else value, at, field)
+
+    def write_all(self, output: Output, values: Sequence[Any], at: int, field: str) -> None:
+        for value, place in zip(values, output.offsets(at, len(values)), strict=True):
+            self.write(output, value, place, field)
 
 
 class Encoder:
-    """Holds the plans of one contract's tables, each made on first use."""
+    """Holds the writers of one contract's tables, each compiled on first use."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._tables: dict[str, _Table] = {}
+        self._tables: dict[str, TableWriter] = {}
 
-    def root(self, name: str) -> Callable[[Any], bytes]:
-        table, root = self._table(name), self.model.root
-        start = _OFFSET + (root.get("file_identifier", "").encode() if root.get("root") == name else b"")
+    def root(self, name: str, size_prefixed: bool = False) -> Callable[[Any], bytes]:
+        table, root, at = self._table(name), self.model.root, 4 * size_prefixed
+        start = bytes(at + 4) + (root.get("file_identifier", "").encode() if root.get("root") == name else b"")
 
         def encode(value: Any) -> bytes:
-            buffer = _Buffer(start)
-            table.enqueue(buffer, 0, value)
-            while buffer.pending:
-                plan, at, value, buffer.depth = buffer.pending.pop()
-                plan.write(buffer, at, value)
-            return bytes(buffer.out)
+            output = Output(start)
+            try:
+                table.write(output, (value,), (at,), "")
+                while output.pending:
+                    write, value, places, output.depth, field = output.pending.pop()
+                    if output.depth >= MAX_DEPTH:
+                        raise CodecError(f"tables nest deeper than {MAX_DEPTH}; does the value contain itself?")
+                    write(output, value, places, field)
+            except (struct.error, CodecError):
+                output.check_size()
+                raise
+            output.check_size()
+            if size_prefixed:
+                put(output.out, 0, len(output.out) - 4)
+            return bytes(output.out)
 
         return encode
 
-    def _table(self, name: str) -> _Table:
-        return self._tables.get(name) or self._tables.setdefault(name, _Table(self, name))
+    def _table(self, name: str) -> TableWriter:
+        return self._tables.get(name) or self._tables.setdefault(name, TableWriter(self.model, name, self._reference))
 
-    def reference(self, kind: Json) -> _Write:
+    def member(self, kind: Json) -> Write:
         """Return the writer of a string, a table, or a struct that a union holds."""
         if inline := self.model.inline(kind):
-            pack = inline.packer()
+            return lambda output, value, at, field: output.append(at, b"", inline.pack(value), inline.align)
+        if kind["kind"] == "string":
+            return _write_string
+        table = self._table(kind["name"])
+        return _later(lambda output, value, at, field: table.write(output, (value,), (at,), field))
 
-            def write_struct(buffer: _Buffer, at: int, value: Any) -> None:
-                buffer.begin(at, max(inline.align, 4), 0)
-                buffer.out += pack(value)
-
-            return write_struct
-        return _write_string if kind["kind"] == "string" else self._table(kind["name"]).enqueue
-
-    def slots(self, attribute: str, field: Json) -> list[_Slot]:
-        kind, ident, required = field["type"], field["id"], field.get("required", False)
-        if inline := self.model.inline(kind):
-            return [_Slot(attribute, ident, inline.size, inline.align, _inline(inline, field), None, required)]
-        present = _presence(field)
+    def _reference(self, field: Json) -> Reference:
+        kind = field["type"]
         element = kind.get("elem", kind)
-        if element["kind"] != "union":
-            write = self._vector(field) if "elem" in kind else self.reference(kind)
-            return [_Slot(attribute, ident, 4, 4, present, write, required)]
-        union, tag = _Union(self, element["name"]), self.model.tag(element["name"])
-        if "elem" not in kind:
-            pack = tag.packer()
-            return [
-                _Slot(attribute, ident - 1, tag.size, tag.align, lambda v: None if v is None else pack(union.tag(v))),
-                _Slot(attribute, ident, 4, 4, present, union.write, required),
-            ]
+        if element["kind"] == "union":
+            return self._union(element["name"], "elem" in kind)
+        if kind["kind"] == "table":
+            return Reference(table=self._table(kind["name"]))
+        if field.get("as") == "map":
+            prepare: Callable[[Any], Any] = Entries(self.model, element).dump
+        else:
+            prepare = self._sorter(element)
+        if inline := self.model.inline(element):
+            return _inline_vector(inline, field, prepare if element["kind"] == "struct" else None)
+        return Reference(prepare=prepare, write=self._tables_vector(element, field.get("as") == "map"))
 
-        def write_tags(buffer: _Buffer, at: int, values: Any) -> None:
-            buffer.vector(at, len(values), tag.pack_all([union.tag(v) for v in values]), max(tag.align, 4))
+    def _union(self, name: str, vector: bool) -> Reference:
+        union, tag = _Union(self, name), self.model.tag(name)
+        if not vector:
+            return Reference(write=union.write, tag=union.tag)
 
-        def write_values(buffer: _Buffer, at: int, values: Any) -> None:
-            _write_offsets(buffer, at, values, union.write)
+        def write_tags(output: Output, values: Sequence[Any], at: int, field: str) -> None:
+            output.vector(at, len(values), tag.pack_all([union.tag(value) for value in values]), tag.align)
 
-        return [
-            _Slot(attribute, ident - 1, 4, 4, present, write_tags),
-            _Slot(attribute, ident, 4, 4, present, write_values, required),
-        ]
+        return Reference(prepare=as_list, write=union.write_all, write_tags=write_tags)
 
-    def _vector(self, field: Json) -> _Write:
-        element = field["type"]["elem"]
-        key, inline = self.model.sort_key(element), self.model.inline(element)
-        if inline is None:
-            write = self.reference(element)
-            return lambda buffer, at, values: _write_offsets(
-                buffer, at, sorted(values, key=key) if key else values, write
-            )
-        align = max(4, inline.align, field.get("force_align", 0))
-        pack = as_bytes if element["kind"] == "uint8" else inline.pack_all
+    def _sorter(self, element: Json) -> Callable[[Any], Sequence[Any]]:
+        key = self.model.sort_key(element)
+        if key is None:
+            return as_list
+        cls = self.model.classes[element["name"]]
 
-        def write_inline(buffer: _Buffer, at: int, values: Any) -> None:
-            data = pack(sorted(values, key=key) if key else values)
-            buffer.vector(at, len(data) // inline.size, data, align)
+        def sort(values: Any) -> Sequence[Any]:
+            values = as_list(values)
+            for value in values:
+                if not isinstance(value, cls):
+                    raise wrong_type(cls.__name__, value)
+            return sorted(values, key=key)
 
-        return write_inline
+        return sort
+
+    def _tables_vector(self, element: Json, is_map: bool) -> Write:
+        table = self._table(element["name"])
+
+        def write(output: Output, values: Sequence[Any], at: int, field: str) -> None:
+            table.write(output, values, output.offsets(at, len(values)), field)
+
+        def write_entries(output: Output, values: Sequence[Any], at: int, field: str) -> None:
+            try:
+                write(output, values, at, field)
+            except BAD_VALUE as error:
+                raise named(field, error) from None  # The user never saw the entry that the error names.
+
+        later, now = _later(write_entries if is_map else write), write
+
+        # An empty vector holds no table, and so adds no depth.
+        return lambda output, values, at, field: (later if values else now)(output, values, at, field)
 
 
-def _inline(inline: Inline, field: Json) -> Callable[[Any], bytes | None]:
-    pack = inline.packer()
-    if field.get("optional") or field["type"]["kind"] == "struct":
-        return lambda value: None if value is None else pack(value)
-    text = field.get("default", "0")
-    if inline.code in "fd":
-        default = pack(float(text))
-    else:
-        default = (int(text) % (1 << 8 * inline.size)).to_bytes(inline.size, "little")
-    # Comparing bytes keeps -0.0 apart from 0.0, and lets a NaN equal itself.
-    return lambda value: None if (data := pack(value)) == default else data
-
-
-def _presence(field: Json) -> Callable[[Any], bytes | None]:
-    kind = field["type"]["kind"]
-    if field.get("required") or field.get("nullable") or kind in ("table", "union"):
-        return lambda value: None if value is None else _OFFSET
-    if kind == "string":
-        default = field.get("default", "")
-        return lambda value: None if value is None or value == default else _OFFSET
-    return lambda value: None if value is None or len(value) == 0 else _OFFSET
+def _inline_vector(inline: Inline, field: Json, order: Callable[[Any], Any] | None) -> Reference:
+    align = max(inline.align, field.get("force_align", 0))
+    return Reference(
+        prepare=inline.pack_all if order is None else lambda values: inline.pack_all(order(values)),
+        write=lambda output, data, at, field: output.vector(at, len(data) // inline.size, data, align),
+    )

@@ -4,18 +4,22 @@ import dataclasses
 import enum
 import json
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
 from typing import Any, TypeAlias
 
 from .._errors import CodecError
+from .source import Source
+from .values import BAD_VALUE, as_bool, as_list, as_utf8, named, pack_number, pack_numbers, wrong_type
 
 Json: TypeAlias = dict[str, Any]
 
 MAX_DEPTH = 1000
 MAX_SIZE = (1 << 31) - 1
+# How many layouts of one table are remembered.
+MAX_SHAPES = 256
 
 _FORMATS = {
     "bool": "?",
@@ -53,8 +57,9 @@ class Flags(enum.IntFlag):
 class Inline:
     """How a scalar, enum, struct or array is stored.
 
-    `code` is its format for the struct module. `load` makes the value from what that format
-    gives, and `dump` does the reverse; None stands for no change.
+    `code` is its format for the struct module, which for a struct or an array is one of bytes. `load` makes the value
+    from what that format gives. `dump` does the reverse, and refuses what the format would take wrongly. None stands
+    for no change.
     """
 
     code: str
@@ -63,52 +68,67 @@ class Inline:
     load: Callable[[Any], Any] | None = None
     dump: Callable[[Any], Any] | None = None
 
-    def packer(self) -> Callable[[Any], bytes]:
-        pack, dump = struct.Struct("<" + self.code).pack, self.dump
-        return pack if dump is None else lambda value: pack(dump(value))
+    @property
+    def scalar(self) -> bool:
+        return len(self.code) == 1
 
-    def pack_all(self, values: Any) -> bytes:
-        if self.code == "B" and self.load is None:
-            return as_bytes(values)
-        if isinstance(values, str):
-            raise wrong_type("a list", values)
-        if self.dump is not None:
-            return b"".join(map(self.dump, values))
-        return struct.pack(f"<{len(values)}{self.code}", *values)
+    def pack(self, value: Any) -> bytes:
+        raw = value if self.dump is None else self.dump(value)
+        return pack_number(self.code, raw) if self.scalar else bytes(raw)
+
+    def unpack(self, data: bytes, at: int = 0) -> Any:
+        """Return what the format gives, before `load`."""
+        return struct.unpack_from("<" + self.code, data, at)[0]
+
+    def pack_all(self, values: Any) -> bytes | memoryview:
+        if self.load is None:
+            return pack_numbers(self.code, values)
+        raw = map(self.dump or self.pack, as_list(values))
+        return pack_numbers(self.code, list(raw)) if self.scalar else b"".join(raw)
 
     def unpack_all(self, data: bytes, at: int, count: int) -> Any:
         end = at + count * self.size
         if self.code == "B" and self.load is None:
             return data[at:end]
-        if self.dump is not None and self.load is not None:
+        if self.load is not None and not self.scalar:
             return [self.load(data[start : start + self.size]) for start in range(at, end, self.size)]
         raw = struct.unpack_from(f"<{count}{self.code}", data, at)
         return list(raw if self.load is None else map(self.load, raw))
 
+    def default(self, field: Json) -> Any:
+        """Return what the format would give for an absent field of a table, or None if it stays absent."""
+        if field.get("optional") or not self.scalar:
+            return None
+        text = field.get("default", "0")
+        if self.code in "fd":
+            return float(text)
+        return self.unpack((int(text) % (1 << 8 * self.size)).to_bytes(self.size, "little"))
 
-def as_bytes(value: Any) -> bytes:
-    if isinstance(value, int | str):
-        raise wrong_type("bytes", value)
-    return bytes(value)
 
-
-def wrong_type(expected: str, value: object) -> CodecError:
-    return CodecError(f"expected {expected}, got {'None' if value is None else type(value).__name__}")
+def check_each(value: object, members: Iterable[tuple[str, Inline]]) -> None:
+    """Raise the error of the first attribute that does not fit. Packing them all at once does not say which."""
+    for attribute, member in members:
+        try:
+            member.pack(getattr(value, attribute))
+        except BAD_VALUE as error:
+            raise named(f"{type(value).__name__}.{attribute}", error) from None
 
 
 @dataclass(frozen=True, slots=True)
 class Member:
-    """A case of a union. One whose type an earlier case has too is held in a `wrapper`."""
+    """A case of a union. One whose type an earlier case has too is `wrapped` in a class of its own."""
 
+    name: str
     tag: int
     type: Json
-    wrapper: Any
+    wrapped: bool
 
 
 class Model:
     def __init__(self, descriptor: str, classes: Mapping[str, type]) -> None:
         self._descriptor = descriptor
         self._inlines: dict[str, Inline] = {}
+        self._fields: dict[str, list[tuple[str, Json]]] = {}
         self.classes: Mapping[str, Any] = classes
 
     @cached_property
@@ -123,15 +143,24 @@ class Model:
 
     def fields(self, name: str) -> list[tuple[str, Json]]:
         """Pair the attributes of a class with the fields of its table or struct."""
-        live = [field for field in self.types[name]["fields"] if not field.get("deprecated")]
-        attributes = [field.name for field in dataclasses.fields(self.classes[name])]
-        return list(zip(attributes, live, strict=True))
+        if name not in self._fields:
+            live = [field for field in self.types[name]["fields"] if not field.get("deprecated")]
+            attributes = [field.name for field in dataclasses.fields(self.classes[name])]
+            self._fields[name] = list(zip(attributes, live, strict=True))
+        return self._fields[name]
 
-    def members(self, union: str) -> list[Member]:
-        return [
-            Member(int(member["value"]), member["type"], self.classes.get(f"{union}:{member['name']}"))
-            for member in self.types[union]["members"]
-        ]
+    def entry(self, name: str) -> list[tuple[str, Json]]:
+        """Return the key of a map's entry, and then its value."""
+        return sorted(self.fields(name), key=lambda pair: not pair[1].get("key"))
+
+    def members(self, union: str) -> dict[type, Member]:
+        """Return the cases of a union by the class of their values."""
+        members = {}
+        for case in self.types[union]["members"]:
+            wrapper = self.classes.get(f"{union}:{case['name']}")
+            cls = wrapper or (self.classes[case["type"]["name"]] if "name" in case["type"] else str)
+            members[cls] = Member(case["name"], int(case["value"]), case["type"], bool(wrapper))
+        return members
 
     def tag(self, union: str) -> Inline:
         return _scalar(_FORMATS[self.types[union]["base"]])
@@ -139,7 +168,7 @@ class Model:
     def inline(self, kind: Json) -> Inline | None:
         """Return how a type is stored, or None if it is stored behind an offset."""
         if kind["kind"] in _FORMATS:
-            return _scalar(_FORMATS[kind["kind"]])
+            return _scalar(_FORMATS[kind["kind"]], dump=as_bool if kind["kind"] == "bool" else None)
         if kind["kind"] not in ("enum", "struct"):
             return None
         name = kind["name"]
@@ -154,8 +183,13 @@ class Model:
         def load(number: int) -> Any:
             return known[number] if number in known else cls(number)
 
+        def dump(value: Any) -> Any:
+            if type(value) is not cls and isinstance(value, enum.Enum | bool):
+                raise wrong_type(cls.__name__, value)
+            return value
+
         # Python's flags cannot be negative, so the sign bit is one more flag.
-        return _scalar(code.upper() if issubclass(cls, Flags) else code, load)
+        return _scalar(code.upper() if issubclass(cls, Flags) else code, load, dump)
 
     def _member(self, kind: Json) -> Inline:
         element = self.inline(kind.get("elem", kind))
@@ -166,7 +200,7 @@ class Model:
         count: int = kind["len"]
 
         def dump(values: Any) -> bytes:
-            data = element.pack_all(values)
+            data = bytes(element.pack_all(values))
             if len(data) != count * element.size:
                 raise CodecError(f"expected {count} elements, got {len(data) // element.size}")
             return data
@@ -185,18 +219,20 @@ class Model:
             end = field["offset"] + member.size
         layout = struct.Struct(f"{code}{size - end}x")
 
-        def load(data: bytes) -> Any:
-            value = cls.__new__(cls)
-            for (attribute, member), raw in zip(members, layout.unpack(data), strict=True):
-                setattr(value, attribute, raw if member.load is None else member.load(raw))
-            return value
-
-        def dump(value: Any) -> bytes:
-            if not isinstance(value, cls):
-                raise wrong_type(cls.__name__, value)
-            return layout.pack(*[m.dump(getattr(value, a)) if m.dump else getattr(value, a) for a, m in members])
-
-        return Inline(f"{size}s", size, self.types[name]["align"], load, dump)
+        source = Source(
+            cls=cls, new=object.__new__, pack=layout.pack, unpack=layout.unpack, BAD_VALUE=BAD_VALUE, wrong=wrong_type
+        )
+        source.add(0, "def load(data):")
+        source.add(1, "v = new(cls)", "".join(f"v.{attribute}, " for attribute, _ in members) + "= unpack(data)")
+        source.add(1, *[f"v.{a} = {source.bind(member.load)}(v.{a})" for a, member in members if member.load])
+        source.add(1, "return v")
+        raw = [f"{source.bind(member.dump)}(v.{a})" if member.dump else f"v.{a}" for a, member in members]
+        source.add(0, "def dump(v):")
+        source.add(1, "if not isinstance(v, cls):", "    raise wrong(cls.__name__, v)")
+        source.add(1, "try:", f"    return pack({', '.join(raw)})", "except BAD_VALUE:")
+        source.add(2, f"{source.bind(check_each)}(v, {source.bind(members)})", "raise")
+        functions = source.compile(name)
+        return Inline(f"{size}s", size, self.types[name]["align"], functions["load"], functions["dump"])
 
     def sort_key(self, kind: Json) -> Callable[[Any], Any] | None:
         """Return the order of a vector whose elements have a key."""
@@ -210,19 +246,21 @@ class Model:
 
 def _ordering(get: Callable[[Any], Any], kind: str) -> Callable[[Any], Any]:
     if kind == "string":
-        return lambda value: str.encode(get(value), "utf-8", "surrogateescape")
+        return lambda value: as_utf8(get(value))
     return lambda value: _comparable(get(value))
 
 
 def _comparable(key: Any) -> tuple[Any, ...]:
     """Order structs and arrays element by element, and NaN first."""
-    if isinstance(key, int | float):
+    if isinstance(key, str):
+        raise wrong_type("a number", key)
+    if hasattr(key, "__float__") and not getattr(key, "ndim", 0):
         return (key,) if key == key else ()
     if dataclasses.is_dataclass(key):
         return tuple(_comparable(getattr(key, field.name)) for field in dataclasses.fields(key))
     return () if key is None else tuple(map(_comparable, key))
 
 
-def _scalar(code: str, load: Callable[[Any], Any] | None = None) -> Inline:
+def _scalar(code: str, load: Callable[[Any], Any] | None = None, dump: Callable[[Any], Any] | None = None) -> Inline:
     size = struct.calcsize("<" + code)
-    return Inline(code, size, size, load)
+    return Inline(code, size, size, load, dump)
