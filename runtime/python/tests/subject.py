@@ -1,9 +1,11 @@
 """The plugin of the tests. A request's text says what to do, and the arguments are its quirks."""
 
 import asyncio
+import atexit
 import contextlib
 import logging
 import os
+import subprocess
 import sys
 import threading
 import time
@@ -23,6 +25,11 @@ class Common(testapi.TestHandler):
         self.kept = contextlib.ExitStack()
 
     def answer(self, request: Msg) -> Msg:
+        if request.text == "thread":
+            return Msg(text=threading.current_thread().name)
+        return self.obey(request)
+
+    def obey(self, request: Msg) -> Msg:
         match request.text:
             case "fail":
                 raise RpcError(Code.NOT_FOUND, "no such thing")
@@ -129,6 +136,10 @@ class Async(Common):
                 log.info("stopped", extra={"n": request.n})
         if request.text == "back":
             return await testapi.BackAsyncClient(pluginart.host()).do(request)
+        if request.text == "quit in a task":
+            await asyncio.gather(self.do(Msg(text="quit")))
+        if request.text == "stop the loop":
+            asyncio.get_running_loop().stop()
         if request.text == "peer":
             return await testapi.TestAsyncClient(pluginart.peer(request.data.decode())).do(Msg(text="context"))
         return self.answer(request)
@@ -167,14 +178,28 @@ async def on_stop() -> None:
         await asyncio.sleep(600)
 
 
+def outlast_main() -> None:
+    threading.main_thread().join()
+    time.sleep(2)
+
+
 if __name__ == "__main__":
     if "noisy" in sys.argv:
-        print("before the handshake", flush=True)
+        print("before the handshake")
+        logging.getLogger("loader").info("loading", extra={"count": 1})
+    if "early child" in sys.argv:
+        subprocess.run(["sh", "-c", "echo holds $(ls -l /proc/$$/fd | grep -c 'socket:\\|memfd:')"], close_fds=False)
+    if "hang" in sys.argv:
+        time.sleep(600)
+    if "slow exit" in sys.argv:
+        threading.Thread(target=outlast_main, name="flusher").start()
+        atexit.register(print, "the exit hook ran")
     if "stubborn" in sys.argv:
         threading.Thread(target=time.sleep, args=[600]).start()
     pluginart.main(
         testapi.new_configurable_test_service(build),
         max_concurrency=1 if "single" in sys.argv else None,
+        main_thread="main thread" in sys.argv,
         on_start=on_start,
         on_stop=on_stop,
     )

@@ -10,14 +10,14 @@ SRC = Path(__file__).parents[1] / "src"
 
 # Lowest first. A part may import from itself and from the rows before its own.
 LAYERS = [
-    {"_errors", "_logging", "_threads"},
+    {"_chunks", "_errors", "_logging", "_threads"},
     {"_codec", "_wait", "_wire"},
-    {"_contract"},
-    {"_service"},
+    {"_contract", "_fork", "_runner"},
+    {"_intercept", "_service"},
     {"_conn"},
     {"_batch", "_client"},
     {"_host", "_plugin"},
-    {"__init__", "generated", "testing"},
+    {"__init__", "generated", "telemetry", "testing"},
 ]
 MODULES = {
     ".".join(path.relative_to(SRC).with_suffix("").parts).removesuffix(".__init__"): path

@@ -40,9 +40,54 @@ def test_prints_and_records_reach_the_log(cli: Path, tmp_path: Path, transport: 
         client.do(Msg(text="print"))
         assert client.echo(Msg(data=bytes(1 << 20))).data == bytes(1 << 20)
         log.wait("before the handshake", plugin="p")
+        assert log.wait("loading", plugin="p", count=1).levelno == logging.INFO
         log.wait("printed ''", plugin="p")
         assert log.wait("logged \N{SNOWMAN}", plugin="p", count=3).levelno == logging.WARNING
     assert all(record.getMessage().isprintable() for record in log.records)
+
+
+def test_a_plugin_that_hangs_before_main_has_been_heard(cli: Path, tmp_path: Path) -> None:
+    path, log = manifest(tmp_path, entry("p", [*SUBJECT, "noisy", "early child", "hang"], lazy=True)), Log()
+    with pluginart.Host(path, command=cli, logger=log, close_timeout=0) as host:
+        with fails(Code.DEADLINE_EXCEEDED):
+            api.TestClient(host.plugin("p")).echo(Msg(), timeout=0.2)
+        log.wait("before the handshake")
+        assert log.wait("holds").getMessage().startswith("holds 0")
+
+
+def test_exit_hooks_and_threads_get_the_shutdown_timeout(cli: Path, tmp_path: Path) -> None:
+    path, log = manifest(tmp_path, entry("p", [*SUBJECT, "slow exit"], shutdown_timeout="1m")), Log()
+    pluginart.Host(path, command=cli, logger=log).start().close()
+    assert log.find("the exit hook ran")
+
+
+@pytest.mark.parametrize("quirk", ["", "main thread"])
+def test_the_event_loop_outlives_what_would_stop_it(cli: Path, tmp_path: Path, quirk: str) -> None:
+    with pluginart.Host(manifest(tmp_path, entry("p", [*SUBJECT, "async", quirk])), command=cli) as host:
+        client = api.TestClient(host.plugin("p"))
+        pid = client.do(Msg()).n
+        with fails(Code.INTERNAL, "SystemExit: 4"):
+            client.do(Msg(text="quit in a task"), timeout=PATIENCE)
+        client.do(Msg(text="stop the loop"), timeout=PATIENCE)
+        assert client.do(Msg(), timeout=PATIENCE).n == pid
+
+
+@pytest.mark.parametrize("kind", ["plain", "async"])
+def test_handlers_stay_on_the_main_thread_through_nested_calls(cli: Path, tmp_path: Path, kind: str) -> None:
+    def answer(request: Msg) -> Msg:
+        return (
+            client.do(Msg(text="back" if request.n else "thread", n=request.n - 1))
+            if request.text == "back"
+            else request
+        )
+
+    path = manifest(tmp_path, entry("p", [*SUBJECT, kind, "main thread", "hooks"]))
+    with pluginart.Host(path, services=[api.new_back_service(Back(answer))], command=cli) as host:
+        client = api.TestClient(host.plugin("p"))
+        with pluginart.with_timeout(PATIENCE):
+            replies = pluginart.batch(client.do, [Msg(text="back", n=n % 4) for n in range(20)])
+            assert replies == [Msg(text="MainThread")] * 20
+            assert list(client.both([Msg(data=bytes(70_000))] * 40)) == [Msg(data=bytes(70_000))] * 40
 
 
 def test_hooks_call_the_host_and_close_lets_calls_finish(cli: Path, tmp_path: Path) -> None:
@@ -129,6 +174,17 @@ def test_run_by_hand_a_plugin_says_what_it_is() -> None:
     result = subprocess.run(SUBJECT, env=PYTHON_ENV, capture_output=True, text=True, timeout=PATIENCE)
     assert (result.returncode, result.stdout) == (2, "")
     assert f"testapi.Test  ({api.CONTRACT_HASH})" in result.stderr
+    assert "dropped PLUGINART_TRANSPORT" in result.stderr
+
+
+@pytest.mark.parametrize("descriptor", [0, 9])
+def test_a_lost_descriptor_is_explained(descriptor: int) -> None:
+    env = {**PYTHON_ENV, "PLUGINART_TRANSPORT": f"fd:{descriptor}"}
+    result = subprocess.run(
+        SUBJECT, env=env, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=PATIENCE
+    )
+    assert result.returncode == 1
+    assert result.stderr.startswith(f"subject: descriptor {descriptor}, the connection to the host, did not reach")
 
 
 def test_a_host_attaches_to_a_listening_plugin(cli: Path, tmp_path_factory: pytest.TempPathFactory) -> None:

@@ -27,8 +27,8 @@ class Peer:
         self._id = -1
         sock.settimeout(PATIENCE)
 
-    def greet(self) -> "Peer":
-        self.send(wire.greeting({"max_message_bytes": LIMIT, "window": 1000, "unheard_of": [1]}))
+    def greet(self, *features: str) -> "Peer":
+        self.send(wire.greeting({"max_message_bytes": LIMIT, "window": 1000, "features": features, "unheard_of": [1]}))
         assert self._frames.hello(None).max_message_bytes == LIMIT
         return self
 
@@ -150,6 +150,17 @@ def test_a_plugin_can_ask_to_be_kept(peer: Peer) -> None:
         peer.send(peer.frames("Do", Msg(text="keep", n=kept)))
         assert peer.next() == (wire.KEEP, kept, b"")
         assert isinstance(peer.outcome(), bytes)
+
+
+def test_a_cancelled_call_is_settled_when_its_handler_has_returned() -> None:
+    with launch() as peer:
+        peer.greet("settle").send(peer.frames("Do", Msg(text="sleep", n=300)))
+        peer.await_log(b"sleeping")
+        peer.tell(wire.CANCEL)
+        outcome = peer.outcome()
+        assert isinstance(outcome, RpcError)
+        assert outcome.code == Code.CANCELED
+        peer.ping()
 
 
 def test_past_max_concurrency_calls_wait_unless_nested() -> None:

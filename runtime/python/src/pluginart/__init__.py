@@ -1,7 +1,8 @@
 """The pluginart runtime: out-of-process plugins, and their hosts, from one FlatBuffers schema."""
 
 from ._batch import batch, batch_async
-from ._client import Conn, check, check_async, supports, supports_async, with_config
+from ._chunks import chunk_reader, chunks
+from ._client import Conn, check, check_async, intercept, supports, supports_async, with_config
 from ._codec.model import UnknownMember
 from ._conn.scope import (
     add_concern,
@@ -16,15 +17,18 @@ from ._conn.scope import (
 from ._contract import Method, ServiceInfo, decode, decode_size_prefixed, encode, encode_size_prefixed, to_json
 from ._errors import Code, CodecError, RpcError
 from ._host.host import Host
+from ._intercept import Call, Interceptor
 from ._plugin.main import main
 from ._plugin.server import host, keep_alive, peer
 from ._service import Service, Stream
 
 __all__ = [
+    "Call",
     "Code",
     "CodecError",
     "Conn",
     "Host",
+    "Interceptor",
     "Method",
     "RpcError",
     "Service",
@@ -37,12 +41,15 @@ __all__ = [
     "canceled",
     "check",
     "check_async",
+    "chunk_reader",
+    "chunks",
     "collect_concerns",
     "decode",
     "decode_size_prefixed",
     "encode",
     "encode_size_prefixed",
     "host",
+    "intercept",
     "keep_alive",
     "main",
     "metadata",

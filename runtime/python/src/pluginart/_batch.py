@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from ._conn import scope
 from ._errors import RpcError
-from ._threads import before_blocking, spawn
+from ._wait import in_thread, result_of
 
 Req = TypeVar("Req")
 Res = TypeVar("Res")
@@ -54,11 +54,10 @@ def batch(method: Callable[[Req], Res], requests: Iterable[Req]) -> list[Res | R
             except BaseException as error:
                 failures.append(error)
 
-    before_blocking()
     try:
         with _workers(len(pending)) as count:
-            for worker in [spawn("batch", partial(contextvars.copy_context().run, work)) for _ in range(count)]:
-                worker.join()
+            for worker in [in_thread("batch", partial(contextvars.copy_context().run, work)) for _ in range(count)]:
+                result_of(worker)
     finally:
         pending.clear()
     if failures:

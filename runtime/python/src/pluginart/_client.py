@@ -6,18 +6,19 @@ import contextlib
 import contextvars
 import math
 import time
-from collections.abc import AsyncGenerator, Callable, Generator, Iterable, Iterator
+from collections.abc import AsyncGenerator, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
-from ._conn.caller import Outgoing
+from ._conn.caller import Caller, Outgoing
 from ._conn.connection import Connection
 from ._conn.tokens import LIFETIME_SECONDS, Token
 from ._contract import Method, ServiceInfo, encode
 from ._errors import Code, CodecError, RpcError, passed_on, summary
+from ._intercept import Around, Call, Interceptor
 from ._service import Messages, send_all
-from ._wait import drive
+from ._wait import drive, waiting
 from ._wire import protocol
 
 Req = TypeVar("Req")
@@ -26,13 +27,42 @@ Res = TypeVar("Res")
 _CONFIG_ATTEMPTS = 3
 
 
+class Line(Protocol):
+    """Leads to the other side, over whichever connection is current."""
+
+    async def connect(self, deadline: float, blocking: bool) -> Connection:
+        """Return a connection, or raise RpcError."""
+
+    def interceptors(self) -> Sequence[Interceptor]: ...
+
+
+@dataclass(frozen=True)
+class FixedLine:
+    connection: Connection
+
+    async def connect(self, deadline: float, blocking: bool) -> Connection:
+        return self.connection
+
+    def interceptors(self) -> Sequence[Interceptor]:
+        return ()
+
+
 @dataclass(frozen=True)
 class Conn:
     """Carries calls to a plugin or a host; generated clients take one. Threads and tasks may share it."""
 
-    _connection: Callable[[], Connection]
+    _line: Line
     _plugin: str = ""
     _config: bytes | None = None
+    _interceptors: tuple[Interceptor, ...] = ()
+
+
+def intercept(conn: Conn, *interceptors: Interceptor) -> Conn:
+    """Return `conn` with interceptors around its calls, the first outermost.
+
+    An interceptor takes a `Call` and gives a context manager, which is left when the call has ended.
+    """
+    return replace(conn, _interceptors=interceptors + conn._interceptors)
 
 
 def with_config(conn: Conn, config: object) -> Conn:
@@ -50,40 +80,42 @@ class _Call:
     """A call in encoded form, with the preparing of its configuration."""
 
     def __init__(
-        self, conn: Conn, service: ServiceInfo, name: str, flags: int, timeout: float | None, blocking: bool
+        self, conn: Conn, service: ServiceInfo | None, name: str, flags: int, timeout: float | None, blocking: bool
     ) -> None:
         self._conn = conn
-        self._service = service
+        self._service = service.name if service else ""
+        self._contract = service.contract if service else None
         self._name = name
         self._flags = flags
         self._deadline = math.inf if timeout is None else time.monotonic() + timeout
         self._blocking = blocking
-        self._context = contextvars.copy_context()
+        self.context = contextvars.copy_context()
         self._token: Token | None = None
         self._attempts = 0
         self._request: bytes | None = None
         self._outgoing: Outgoing | None = None
 
-    async def _open(self, name: str, flags: int, request: bytes | None, lifetime: int = 0) -> Outgoing:
+    async def _open(self, caller: Caller, name: str, flags: int, request: bytes | None, lifetime: int = 0) -> Outgoing:
         config = self._token.number if self._token else 0
-        header = protocol.CallHeader(
-            f"{self._service.name}/{name}", self._conn._plugin, config=config, lifetime=lifetime
-        )
-        self._outgoing = Outgoing(self._conn._connection().caller, flags, self._context, self._blocking)
-        await self._outgoing.start(header, self._service.contract, request, self._deadline)
+        header = protocol.CallHeader(f"{self._service}/{name}", self._conn._plugin, config=config, lifetime=lifetime)
+        self._outgoing = Outgoing(caller, flags, self.context, self._blocking)
+        await self._outgoing.start(header, self._contract, request, self._deadline)
         return self._outgoing
 
     async def begin(self, request: bytes | None) -> Outgoing:
         self._request = request
         self._attempts += 1
+        connection = await self._conn._line.connect(self._deadline, self._blocking)
+        if connection.error is not None:
+            raise RpcError(connection.error.code, connection.error.message, not_started=True)
+        caller = connection.caller
         if (config := self._conn._config) is not None:
-            tokens = self._conn._connection().caller.tokens
-            token = self._token = tokens.get(self._conn._plugin, self._service.name, config)
+            token = self._token = caller.tokens.get(self._conn._plugin, self._service, config)
             if request is None or self._attempts > 1 or token.trusted_until < time.monotonic():
-                prepare = await self._open("$configure", 0, config, LIFETIME_SECONDS * 1000)
+                prepare = await self._open(caller, "$configure", 0, config, LIFETIME_SECONDS * 1000)
                 await prepare.reply(self._blocking)
             token.renew()
-        return await self._open(self._name, self._flags, request)
+        return await self._open(caller, self._name, self._flags, request)
 
     async def read(self, *, single: bool) -> bytes | None:
         """Return the reply or the next of them, repeating a call whose configuration had expired."""
@@ -102,7 +134,7 @@ class _Call:
         if self._outgoing:
             self._outgoing.abandon()
         if isinstance(error, RpcError) and not error.method:
-            error.plugin, error.method = self._conn._plugin, f"{self._service.name}/{self._name}"
+            error.plugin, error.method = self._conn._plugin, f"{self._service}/{self._name}"
 
 
 class _TypedCall(Generic[Req, Res]):
@@ -110,7 +142,9 @@ class _TypedCall(Generic[Req, Res]):
 
     def __init__(self, conn: Conn, method: Method[Req, Res], timeout: float | None, blocking: bool) -> None:
         self._call = _Call(conn, method.service, method.name, method.flags, timeout, blocking)
+        self._conn = conn
         self._method = method
+        self._around: Around | None = None
         self._blocking = blocking
         self._pump: asyncio.Task[None] | None = None
         self._reader: tuple[asyncio.Task[Any], int] | None = None
@@ -123,22 +157,35 @@ class _TypedCall(Generic[Req, Res]):
         if isinstance(error, GeneratorExit):
             # The garbage collector may close a generator on a thread that holds one of our locks.
             with contextlib.suppress(RuntimeError):  # The interpreter is exiting.
-                _thread.start_new_thread(self._call.close, (None,))
+                _thread.start_new_thread(self._close, (RpcError(Code.CANCELED, "the reader stopped"),))
+            replaced = None
         else:
-            self._call.close(error)
+            replaced = self._close(error)
         if self._pump:
             with contextlib.suppress(RuntimeError):  # Its loop is closed.
                 self._pump.cancel()
-        if isinstance(error, RpcError) and self._source_error:
-            raise passed_on(self._source_error)
+        if replaced:
+            raise passed_on(replaced)
+
+    def _close(self, error: BaseException | None) -> BaseException | None:
+        """End the call, and return what the caller gets in place of its outcome, if anything."""
+        self._call.close(error)
+        replaced = self._source_error if isinstance(error, RpcError) else None
+        return (self._around and self._around.leave(replaced or error)) or replaced
 
     async def begin(self, request: Any) -> None:
+        if interceptors := (*self._conn._interceptors, *self._conn._line.interceptors()):
+            self._around = Around(self._call.context)
+            seen = Call(self._method, self._conn._plugin, None if self._method.client_streams else request)
+            self._around.enter(interceptors, seen)
         if not self._method.client_streams:
             await self._call.begin(self._encode(request))
             return
         outgoing = await self._call.begin(None)
         context = outgoing.context.copy()
-        if self._blocking:
+        if self._blocking and waiting.chores and not self._method.server_streams:
+            context.run(self._pump_blocking, outgoing, request)  # The source is user code, and stays on its thread.
+        elif self._blocking:
             outgoing.connection.pool.submit(partial(context.run, self._pump_blocking, outgoing, request))
         else:
             self._note_reader()
@@ -244,14 +291,21 @@ def stream_async(
     return replies()
 
 
-async def _has(conn: Conn, service: ServiceInfo, name: str, blocking: bool) -> None:
-    has = _Call(conn, service, "$has", 0, None, blocking)
+async def call_own(
+    conn: Conn, service: ServiceInfo | None, name: str, request: bytes, timeout: float | None, blocking: bool
+) -> bytes:
+    """Call one of the runtime's own methods."""
+    own = _Call(conn, service, name, 0, timeout, blocking)
     try:
-        await has.begin(name.encode())
-        await has.read(single=True)
+        await own.begin(request)
+        return await own.read(single=True) or b""
     except BaseException as error:
-        has.close(error)
+        own.close(error)
         raise
+
+
+async def _has(conn: Conn, service: ServiceInfo, name: str, blocking: bool) -> None:
+    await call_own(conn, service, "$has", name.encode(), None, blocking)
 
 
 async def _supports(conn: Conn, method: Method[Any, Any], blocking: bool) -> bool:
@@ -265,10 +319,7 @@ async def _supports(conn: Conn, method: Method[Any, Any], blocking: bool) -> boo
 
 
 def supports(conn: Conn, method: Method[Any, Any]) -> bool:
-    """Report whether the other side serves the method, without running it.
-
-    Only with compatibility = "compatible" can a method of a contract be missing.
-    """
+    """Report whether the other side implements the method, without running it."""
     return drive(_supports(conn, method, True))
 
 
@@ -287,11 +338,11 @@ async def check_async(conn: Conn, service: ServiceInfo) -> None:
     await _has(conn, service, "", False)
 
 
-async def start_plugin(connection: Connection) -> None:
+def start_plugin(connection: Connection, request: bytes = b"") -> None:
     """Call /$start, blocking."""
-    outgoing = Outgoing(connection.caller, 0, contextvars.copy_context(), True)
+    outgoing = Outgoing(connection.caller, 0, contextvars.Context(), True)
     try:
-        await outgoing.start(protocol.CallHeader("/$start"), None, b"", math.inf)
-        await outgoing.reply(True)
+        drive(outgoing.start(protocol.CallHeader("/$start"), None, request, math.inf))
+        drive(outgoing.reply(True))
     finally:
         outgoing.abandon()

@@ -41,13 +41,26 @@ class JsonFormatter(logging.Formatter):
         return json.dumps(line)
 
 
+def begin_early() -> None:
+    """Let what is printed and logged reach the host from now on, from level INFO unless one was chosen.
+
+    The root logger gets no handler yet, since `logging.basicConfig` would then do nothing.
+    """
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(line_buffering=True)
+    root = logging.getLogger()
+    if not root.handlers:
+        logging.lastResort = logging.StreamHandler()
+        logging.lastResort.setFormatter(JsonFormatter())
+        if root.level == logging.WARNING:
+            root.setLevel(logging.INFO)
+
+
 def send_to_host() -> None:
-    """Make the root logger write records that the host can read, from level INFO unless one was chosen."""
+    """Make the root logger write records that the host can read."""
     root = logging.getLogger()
     if not root.handlers:
         root.addHandler(logging.StreamHandler())
-        if root.level == logging.WARNING:
-            root.setLevel(logging.INFO)
     for handler in root.handlers:
         if isinstance(handler, logging.StreamHandler) and handler.stream in (sys.stderr, sys.stdout):
             handler.setFormatter(JsonFormatter())

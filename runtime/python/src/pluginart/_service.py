@@ -24,6 +24,11 @@ class Route:
     attribute: str
     quick: bool = True
 
+    def is_implemented_by(self, handler: object) -> bool:
+        """Report whether the handler has more for the method than the generated base class's refusal."""
+        function = getattr(handler, self.attribute, None)
+        return function is not None and getattr(function, "__module__", None) != self.method.request.__module__
+
 
 class Service:
     """A handler ready to be served, by a plugin or by a host. Generated functions make one."""

@@ -1,6 +1,7 @@
 """The runtime's threads. All are daemons, so a stuck handler never keeps a process alive."""
 
 import _thread
+import logging
 import queue
 import threading
 import time
@@ -107,7 +108,10 @@ class Timers:
     def _run(self) -> None:
         while not self._closed:
             for job in self._due():
-                job()
+                try:
+                    job()
+                except Exception:  # Every later deadline depends on this thread.
+                    logging.getLogger("pluginart").exception("a timer failed")
 
     def _due(self) -> list[Job]:
         with self._changed:

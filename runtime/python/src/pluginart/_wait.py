@@ -8,9 +8,10 @@ import asyncio
 import contextlib
 import threading
 from collections import deque
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Callable, Coroutine
+from concurrent.futures import Future
 from functools import partial
-from typing import Any, TypeVar, cast
+from typing import Any, Protocol, TypeVar, cast
 
 from ._threads import before_blocking, spawn
 
@@ -35,6 +36,22 @@ def _resolve(future: asyncio.Future[None]) -> None:
         future.set_result(None)
 
 
+class Chores(Protocol):
+    """What a thread does while it waits."""
+
+    def step(self) -> None:
+        """Do one piece of work, or block until `wake`."""
+
+    def wake(self) -> None: ...
+
+
+class _Waiting(threading.local):
+    chores: Chores | None = None
+
+
+waiting = _Waiting()
+
+
 class Signal:
     """Wakes threads and tasks. Change the state first, then notify."""
 
@@ -53,7 +70,9 @@ class Signal:
 
     async def until(self, ready: Callable[[], object], blocking: bool) -> None:
         while not ready():
-            if blocking:
+            if blocking and waiting.chores:
+                self._work_until_notified(waiting.chores, ready)
+            elif blocking:
                 before_blocking()
                 lock = threading.Lock()
                 lock.acquire()
@@ -67,42 +86,35 @@ class Signal:
                 if not ready():
                     await future
 
+    def _work_until_notified(self, chores: Chores, ready: Callable[[], object]) -> None:
+        notified = threading.Event()
+        self._waiters.append(partial(_wake_chores, notified, chores))
+        while not (notified.is_set() or ready()):
+            chores.step()
 
-class Loop:
-    """The event loop of async handlers: the user's, or one of ours that starts on first use."""
 
-    def __init__(self, loop: asyncio.AbstractEventLoop | None = None) -> None:
-        """Take a loop that runs on the calling thread, if there is one to share."""
-        self._lock = threading.Lock()
-        self._loop = loop
-        self._stop: Callable[[], None] | None = None
-        self.thread_id = threading.get_ident() if loop else None
+def _wake_chores(notified: threading.Event, chores: Chores) -> None:
+    notified.set()
+    chores.wake()
 
-    def get(self) -> asyncio.AbstractEventLoop:
-        with self._lock:
-            if self._loop is None:
-                self._loop = loop = asyncio.new_event_loop()
-                done: asyncio.Future[None] = loop.create_future()
-                self._stop = partial(call_soon, loop, partial(_resolve, done))
-                self.thread_id = spawn("loop", partial(self._run, loop, done)).ident
-            return self._loop
 
-    @staticmethod
-    def _run(loop: asyncio.AbstractEventLoop, done: asyncio.Future[None]) -> None:
-        with asyncio.Runner(loop_factory=lambda: loop) as runner:
-            runner.run(asyncio.wait([done]))
+def result_of(future: Future[T]) -> T:
+    """Block for a future, without keeping this thread from its chores."""
+    signal = Signal()
+    future.add_done_callback(lambda _: signal.notify())
+    drive(signal.until(future.done, True))
+    return future.result()
 
-    def resolve(self, value: T | Awaitable[T]) -> T:
-        """Return the value, or block until the loop has awaited it."""
-        if not isinstance(value, Awaitable):
-            return value
 
-        async def wait() -> T:
-            return cast("T", await value)
+def settle(future: Future[T], job: Callable[[], T]) -> None:
+    """Give the future a job's outcome."""
+    try:
+        future.set_result(job())
+    except BaseException as error:
+        future.set_exception(error)
 
-        before_blocking()
-        return asyncio.run_coroutine_threadsafe(wait(), self.get()).result()
 
-    def close(self) -> None:
-        if self._stop:
-            self._stop()
+def in_thread(name: str, job: Callable[[], T]) -> Future[T]:
+    future: Future[T] = Future()
+    spawn(name, partial(settle, future, job))
+    return future

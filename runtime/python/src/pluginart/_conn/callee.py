@@ -7,7 +7,8 @@ import threading
 import time
 from collections.abc import Callable
 
-from .._errors import Code, Crash, ProtocolError, RpcError
+from .._errors import Code, Crash, ProtocolError, RpcError, handler_error
+from .._intercept import Around
 from .._wait import Signal, call_soon
 from .._wire import protocol
 from . import scope
@@ -24,24 +25,31 @@ class Incoming(Served):
         self._callee = callee
         self.flags = flags
         self.header = header
+        self.cause: Outgoing | None = None  # It is the parent too, unless this call may outlive it.
         self.parent: Outgoing | None = None
         self.concerns: list[str] = []
         self.deadline = time.monotonic() + header.timeout / 1e6 if header.timeout else math.inf
         self.task: asyncio.Task[None] | None = None
         self.cleanups: list[Callable[[], None]] = []
+        self.around: Around | None = None
         self.held = 0
         self.dispatched = False
         self.returned = False
+        self.unanswered = False
         self._canceled: threading.Event | None = None
 
     def new_context(self) -> contextvars.Context:
         """Return the handler's context: that of the call which caused this one, if any did."""
-        context = self.parent.context.copy() if self.parent else contextvars.Context()
+        context = self.cause.context.copy() if self.cause else contextvars.Context()
         metadata = self.header.metadata
-        if self.parent and self.parent.scope.metadata:
-            metadata = {**self.parent.scope.metadata, **metadata}
+        if self.cause and self.cause.scope.metadata:
+            metadata = {**self.cause.scope.metadata, **metadata}
         context.run(scope.current.set, scope.Scope(self, math.inf, metadata, self.concerns, self.deadline))
         return context
+
+    def disown(self, error: RpcError) -> None:
+        super().disown(error)
+        self.returned = True
 
     def cancellation(self) -> threading.Event:
         with self._callee.lock:
@@ -54,7 +62,7 @@ class Incoming(Served):
     def on_data(self, flags: int, payload: bytes) -> None:
         if self.inbox_complete:
             self.stop(RpcError(Code.INTERNAL, "the caller sent a request after its last"))
-        elif self._callee.hold(self, len(payload)):
+        elif self.reads_stream or self._callee.hold(self, len(payload)):  # Credit bounds a stream.
             super().on_data(flags, payload)
         else:
             self.stop(RpcError(Code.RESOURCE_EXHAUSTED, "too many request bytes are held for the caller"))
@@ -74,14 +82,8 @@ class Incoming(Served):
             self.inbox_complete = True
             self.signal.notify()
 
-    async def receive(self, blocking: bool) -> bytes | None:
-        message = await super().receive(blocking)
-        if message:
-            self._callee.hold(self, -len(message))
-        return message
-
     def stop(self, error: RpcError, *, answer: bool = True) -> None:
-        if not self._callee.retire(self, error):
+        if not self._callee.retire(self, error, unanswered=not answer):
             return
         if self.reads_stream:
             self.inbox.clear()
@@ -93,21 +95,28 @@ class Incoming(Served):
         if self.task is not None:
             call_soon(self.task.get_loop(), self.task.cancel)
         if not self.dispatched:
-            self._callee.release(self)
+            self._release()
 
     def finish(self, reply: bytes | None, error: RpcError | None) -> None:
         """Send the outcome, unless the call is over, and give back what the call held."""
+        if error is None and self.flags & protocol.STREAMS:
+            error = self.interruption()
+        if self.around and (raised := self.around.leave(self.interruption() if self.over else error)):
+            reply, error = None, handler_error(raised)
         if isinstance(error, Crash):
             if log := self.connection.crash_log:
                 log.error("the handler of %s raised", self.header.method, exc_info=error.__cause__)
             else:
                 error = error.with_stack()
-        elif error is None and self.flags & protocol.STREAMS:
-            error = self.interruption()
         if self._callee.retire(self, None):
             self._answer(reply, error)
             self._wake()
+        self._release()
+
+    def _release(self) -> None:
         self._callee.release(self)
+        if self.unanswered and not self.connection.is_host and "settle" in self.connection.peer.features:
+            self._answer(None, RpcError(Code.CANCELED, "the call is over"))
 
     def _answer(self, reply: bytes | None, error: RpcError | None) -> None:
         if error is None and not self.concerns:
@@ -152,7 +161,9 @@ class Callee:
         self.last_id = ident
         connection = self.connection
         call = Incoming(self, ident, flags, protocol.CallHeader.decode(payload))
-        call.parent = self._caller.calls.get(call.header.parent)
+        call.cause = self._caller.calls.get(call.header.parent)
+        if not (flags & protocol.OUTLIVES and "outlive" in connection.peer.features):
+            call.parent = call.cause
         with self.lock:
             refusal = self._refusal(call)
             if refusal is None:
@@ -172,7 +183,7 @@ class Callee:
     def _refusal(self, call: Incoming) -> RpcError | None:
         if self.connection.error is not None or (self.draining and not call.flags & protocol.NESTED):
             return RpcError(Code.UNAVAILABLE, "the plugin is shutting down")
-        if call.header.parent and call.parent is None:
+        if call.header.parent and call.cause is None:
             return RpcError(Code.CANCELED, "the parent call has ended")
         limit = protocol.MAX_CALLS + protocol.NESTED_ALLOWANCE
         if self._running + self.connection.writer.lanes(self._parity) >= limit:
@@ -192,14 +203,15 @@ class Callee:
             if not call.returned:
                 call.held += size
                 self._held += size
-            return self._held <= protocol.MAX_REQUEST_BYTES + 2 * self.connection.max_message
+            limit = protocol.MAX_REQUEST_BYTES + 2 * self.connection.max_message
+            return self._held <= limit or call.held <= protocol.SMALL_REQUEST
 
-    def retire(self, call: Incoming, error: RpcError | None) -> bool:
+    def retire(self, call: Incoming, error: RpcError | None, *, unanswered: bool = False) -> bool:
         """Mark the call as over, unless it is already."""
         with self.lock:
             if call.over:
                 return False
-            call.error = error
+            call.error, call.unanswered = error, unanswered
             call.over = True
             return True
 

@@ -10,9 +10,9 @@ from functools import partial
 from typing import Any
 
 from .._errors import Code, CodecError, RpcError, handler_error, summary
+from .._runner import Runner
 from .._service import Service
 from .._threads import before_blocking
-from .._wait import Loop
 from .._wire import protocol
 from .callee import Incoming
 
@@ -39,8 +39,8 @@ class Prepared:
 class Configurations:
     """The handlers that a connection's configurations select, least recently used first."""
 
-    def __init__(self, loop: Loop) -> None:
-        self._loop = loop
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
         self._lock = threading.Lock()
         self._entries: dict[tuple[Service, int], Prepared] = {}
 
@@ -84,16 +84,26 @@ class Configurations:
         if entry.handler is None:
             before_blocking()
             with entry.building:
-                if entry.handler is None:
-                    entry.handler = self._build(entry)
+                try:
+                    if entry.handler is None:
+                        entry.handler = self._build(entry)
+                except BaseException:
+                    with self._lock:  # Before the caller hears of it, and tries the token.
+                        self._forget(entry)
+                    raise
         return entry.handler
+
+    def _forget(self, entry: Prepared) -> None:
+        entry.dropped = True
+        if self._entries.get((entry.service, entry.token)) is entry:
+            del self._entries[entry.service, entry.token]
 
     def _build(self, entry: Prepared) -> object:
         try:
-            built: Any = self._loop.resolve(entry.service.build(entry.table))
+            built: Any = self._runner.resolve(entry.service.build(entry.table))
             if isinstance(built, contextlib.AbstractAsyncContextManager):
-                handler = self._loop.resolve(built.__aenter__())
-                entry.release = lambda: self._loop.resolve(built.__aexit__(None, None, None))
+                handler = self._runner.resolve(built.__aenter__())
+                entry.release = lambda: self._runner.resolve(built.__aexit__(None, None, None))
             elif isinstance(built, contextlib.AbstractContextManager):
                 handler = built.__enter__()
                 entry.release = lambda: built.__exit__(None, None, None)
@@ -123,14 +133,12 @@ class Configurations:
         with self._lock:
             if only_unused and entry.users:
                 return
-            entry.dropped = True
-            if self._entries.get((entry.service, entry.token)) is entry:
-                del self._entries[entry.service, entry.token]
+            self._forget(entry)
             if entry.users:
                 return
         call.connection.timers.cancel(entry)
         if entry.release:
-            call.connection.pool.submit(partial(self._release, entry))
+            self._runner.submit(partial(self._release, entry), call.connection.pool)
 
     def _release(self, entry: Prepared) -> None:
         with self._lock:
@@ -138,7 +146,7 @@ class Configurations:
         try:
             if release:
                 release()
-        except Exception:
+        except BaseException:
             logging.getLogger("pluginart").exception("releasing a configuration failed")
 
     def close(self) -> None:

@@ -3,9 +3,10 @@
 import hmac
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Self
 
+from .. import _fork
 from .._errors import Code, ProtocolError, RpcError, summary
 from .._threads import Job, Pool, Relay, Timers, spawn
 from .._wire import protocol
@@ -24,7 +25,11 @@ _CALL_FRAMES = frozenset((protocol.DATA, protocol.END, protocol.RESULT, protocol
 class Connection:
     """Carries calls both ways. `leaving` is set by the peer's GOODBYE and by the end, `done` by the end."""
 
-    def __init__(self, transport: Transport, dispatcher: Dispatcher, *, is_host: bool) -> None:
+    def __init__(
+        self, transport: Transport, dispatcher: Dispatcher, *, is_host: bool, hello: Mapping[str, object] | None = None
+    ) -> None:
+        """`hello` has further keys for this side's HELLO."""
+        self._hello = hello or {}
         self._transport = transport
         self._frames = FrameReader(transport)
         self._lock = threading.Lock()
@@ -45,6 +50,7 @@ class Connection:
         self.caller = Caller(self, 1 if is_host else 2)
         self.callee = Callee(self, 1 - self._own_parity, self.caller, dispatcher.dispatch)
         self.writer = Writer(transport, self._write_failed)
+        _fork.register(self)
 
     def dial(self, max_message: int, stray: Callable[[bytes], None]) -> Self:
         """Shake hands as the host."""
@@ -92,6 +98,8 @@ class Connection:
             "max_message_bytes": max_message,
             "window": protocol.WINDOW,
             "max_calls": protocol.MAX_CALLS,
+            "features": ["outlive"] if self.is_host else ["outlive", "settle"],
+            **self._hello,
         }
         self.writer.send(protocol.greeting(keys))
 
@@ -112,6 +120,8 @@ class Connection:
 
     def keep(self, change: int) -> None:
         """Count those who want the plugin kept, and tell the host when there are some, or none."""
+        if self.error is not None:
+            return
         with self._lock:
             before, self._keepers = self._keepers, self._keepers + change
             if bool(before) != bool(self._keepers):
@@ -120,21 +130,32 @@ class Connection:
     def goodbye(self, reason: str) -> None:
         self.writer.send(protocol.frame(protocol.GOODBYE, 0, protocol.to_bytes(reason)))
 
-    def close(self, reason: str, *, flush: bool = False) -> None:
-        """End the connection and every open call. With `flush`, first wait until all is written."""
+    def close(self, reason: str) -> None:
+        """End the connection and every open call."""
+        if self.error is not None:  # In a forked child, the lock may be held for good.
+            return
         with self._lock:
             if self.error is not None:
                 return
             self.error = error = RpcError(Code.UNAVAILABLE, reason)
-        self.writer.close(flush=flush)
+        self.writer.close()
         self.caller.fail_all(error)
         self.callee.fail_all(RpcError(Code.CANCELED, reason))
-        self.writer.stopped.wait(None if flush else _LAST_WORDS_SECONDS)
+        self.writer.stopped.wait(_LAST_WORDS_SECONDS)
         self._transport.interrupt()
         self.pool.close()
         self.timers.close()
         self.done.set()
         self.leaving.set()
+
+    def disown(self) -> None:
+        for descriptor in self._transport.descriptors():
+            _fork.blank(descriptor)
+        self.error = error = RpcError(Code.UNAVAILABLE, "the connection belongs to the process that forked this one")
+        for outgoing in self.caller.calls.values():
+            outgoing.disown(error)
+        for incoming in self.callee.calls.values():
+            incoming.disown(error)
 
     def _write_failed(self, error: OSError) -> None:
         # The reader gets a moment to find what the peer sent before it went.

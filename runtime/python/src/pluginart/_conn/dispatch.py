@@ -6,14 +6,15 @@ import inspect
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from .._contract import ServiceInfo
 from .._errors import Code, RpcError, handler_error
+from .._intercept import Around, Call, Interceptor
+from .._runner import Runner
 from .._service import Route, Service
-from .._wait import Loop
 from .._wire import protocol
 from .callee import Incoming
 from .configs import Configurations, Prepared
@@ -31,11 +32,13 @@ class Dispatcher:
     def __init__(
         self,
         services: Sequence[Service],
-        loop: Loop,
+        runner: Runner,
         *,
         max_concurrency: int | None = None,
-        on_start: Hook | None = None,
+        interceptors: Sequence[Interceptor] = (),
+        own: Mapping[str, Callable[[bytes], object]] | None = None,
     ) -> None:
+        """`own` has the functions, plain or async, of methods such as /$start. Each takes its request."""
         self._services: dict[str, Service] = {}
         for service in services:
             if not isinstance(service, Service):
@@ -44,13 +47,14 @@ class Dispatcher:
                 raise ValueError(f"the service {service.info.name} is given twice")
         if max_concurrency is not None and max_concurrency < 1:
             raise ValueError("max_concurrency must be at least 1")
-        self._loop = loop
-        self._on_start = on_start
+        self._runner = runner
+        self._interceptors = tuple(interceptors)
+        self._own = own or {}
         self._lock = threading.Lock()
         self._free = max_concurrency
         self._queue: deque[tuple[Incoming, Hook]] = deque()
         self._tasks: set[asyncio.Task[None]] = set()
-        self.configurations = Configurations(loop)
+        self.configurations = Configurations(runner)
 
     def infos(self) -> list[ServiceInfo]:
         return [service.info for service in self._services.values()]
@@ -80,10 +84,13 @@ class Dispatcher:
         job = partial(call.new_context().run, self._run, call, service, route, entry)
         if self._free is not None and not call.flags & protocol.NESTED and not self._take_slot(call, job):
             return
-        if route.quick:
+        if route.quick and not self._runner.one_thread:
             call.connection.run_inline(job)
         else:
-            call.connection.pool.submit(job)
+            self._submit(call, job)
+
+    def _submit(self, call: Incoming, job: Hook) -> None:
+        self._runner.submit(job, call.connection.pool, nested=bool(call.flags & protocol.NESTED))
 
     def _take_slot(self, call: Incoming, job: Hook) -> bool:
         with self._lock:
@@ -101,7 +108,7 @@ class Dispatcher:
                 return
             call, job = self._queue.popleft()
         call.cleanups.append(self._pass_slot)
-        call.connection.pool.submit(job)
+        self._submit(call, job)
 
     def _run(self, call: Incoming, service: Service, route: Route, entry: Prepared | None) -> None:
         began = time.monotonic()
@@ -115,20 +122,30 @@ class Dispatcher:
             return
         route.quick = False  # Until it proves so, lest a burst of slow calls queue up behind the reader.
         try:
-            result = getattr(handler, route.attribute)(request)
-            if type(result) is not route.method.response and _needs_loop(result):
-                self._to_loop(call, route, result)
+            if self._interceptors:
+                context = contextvars.copy_context()
+                call.around = Around(context)
+                seen = Call(route.method, "", None if route.method.client_streams else request)
+                call.around.enter(self._interceptors, seen)
+                context.copy().run(self._handle, call, route, handler, request)
             else:
-                deliver(call, route.method, result)
+                self._handle(call, route, handler, request)
         except BaseException as error:
             fail(call, error)
         route.quick = time.monotonic() - began < _QUICK_SECONDS
 
+    def _handle(self, call: Incoming, route: Route, handler: object, request: object) -> None:
+        result = getattr(handler, route.attribute)(request)
+        if type(result) is not route.method.response and _needs_loop(result):
+            self._to_loop(call, route, result)
+        else:
+            deliver(call, route.method, result)
+
     def _to_loop(self, call: Incoming, route: Route, result: Any) -> None:
-        loop = self._loop.get()
+        loop = self._runner.loop()
         ancestor: Exchange | None = call.parent
         while ancestor is not None:
-            if ancestor.blocked_thread == self._loop.thread_id:
+            if self._runner.holds_loop(ancestor.blocked_thread):
                 if inspect.iscoroutine(result):
                     result.close()
                 raise RpcError(
@@ -146,8 +163,8 @@ class Dispatcher:
         loop.call_soon_threadsafe(begin, context=contextvars.copy_context())
 
     def _builtin(self, call: Incoming, service: Service | None, name: str) -> None:
-        if call.header.method == "/$start":
-            step: Hook = self._run_start_hook
+        if call.header.method in self._own and not call.flags & protocol.STREAMS:
+            step: Hook = partial(self._run_own, self._own[call.header.method], call.inbox.pop())
         elif service is None:
             wanted = call.header.method.partition("/")[0][:200]
             served = ", ".join(self._services) or "none"
@@ -158,23 +175,41 @@ class Dispatcher:
             raise RpcError(Code.CONTRACT_MISMATCH, f"{name} does not stream", not_started=True)
         elif name == "$configure":
             step = partial(self._prepare, self.configurations.use(service, call, call.inbox.pop()))
+        elif check := self._has(call, service):
+            step = check
         else:
-            wanted = protocol.to_text(call.inbox.pop())
-            if wanted and wanted not in service.routes:
-                raise _no_method(service, wanted)
-            if call.header.config:
-                self.configurations.use(service, call, None)
             call.finish(b"", None)
             return
-        call.connection.pool.submit(partial(call.new_context().run, _run_builtin, call, step))
+        self._submit(call, partial(call.new_context().run, _run_builtin, call, step))
+
+    def _has(self, call: Incoming, service: Service) -> Hook | None:
+        """Raise if the method is not served. If only a handler that is yet to be built can tell, return that check."""
+        wanted = protocol.to_text(call.inbox.pop())
+        route = service.routes.get(wanted)
+        if wanted and (route is None or (service.handler is not None and not route.is_implemented_by(service.handler))):
+            raise _no_method(service, wanted)
+        if route is None or service.handler is not None:
+            if call.header.config:
+                self.configurations.use(service, call, None)
+            return None
+        entry = self.configurations.use(service, call, None)
+
+        def check() -> None:
+            try:
+                handler = self.configurations.handler(entry)
+            except RpcError:  # The default is refused, and other configurations may well have the method.
+                return
+            if not route.is_implemented_by(handler):
+                raise _no_method(service, wanted)
+
+        return check
 
     def _prepare(self, entry: Prepared) -> None:
         self.configurations.handler(entry)
 
-    def _run_start_hook(self) -> None:
+    def _run_own(self, function: Callable[[bytes], object], request: bytes) -> None:
         try:
-            if self._on_start:
-                self._loop.resolve(self._on_start())
+            self._runner.resolve(function(request))
         except RpcError as error:
             raise handler_error(error) from None
 

@@ -60,6 +60,11 @@ class Exchange(ABC):
             ancestor = ancestor.parent
         return None if ancestor is None else _orphaned()
 
+    def disown(self, error: RpcError) -> None:
+        """End the call in a forked child, where nothing may be locked or sent."""
+        self.error, self.over, self.inbox_complete = error, True, True
+        self.inbox.clear()
+
     def adopt(self, child: "Exchange") -> None:
         """Make the child end when this call does."""
         self.children.add(child)
@@ -134,6 +139,7 @@ class Served(Exchange):
 
     concerns: list[str]
     returned: bool
+    header: protocol.CallHeader
 
     @abstractmethod
     def cancellation(self) -> threading.Event:

@@ -15,6 +15,7 @@ class Link(Protocol):
     Only a host has a `crash_log`. The stack of a handler's exception goes there, and not to the peer.
     """
 
+    is_host: bool
     peer: Hello
     max_message: int
     error: RpcError | None

@@ -85,6 +85,12 @@ def collect_concerns() -> Iterator[list[str]]:
         yield concerns
 
 
+def caller() -> str:
+    """Return the name of the plugin whose call a host's handler or interceptor is serving, or "" outside one."""
+    call = current.get().live_call()
+    return call.header.plugin if call and call.connection.is_host else ""
+
+
 def canceled() -> bool:
     """Report whether the current handler's caller has given up or run out of time."""
     call = current.get().call

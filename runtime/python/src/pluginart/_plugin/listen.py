@@ -9,6 +9,7 @@ import signal
 import socket
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
@@ -65,4 +66,5 @@ def _attach(server: Server, client: socket.socket, token: str) -> None:
         _log.warning("refused a host: %s", error)
         return
     connection.timers.cancel(client)
-    server.serve(connection)
+    server.runner.attend(partial(server.serve, connection))
+    connection.close("the plugin has stopped")

@@ -3,20 +3,23 @@
 import contextlib
 import os
 import signal
-import socket
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
 from .. import _logging
+from .._conn.connection import Connection
 from .._errors import RpcError
+from .._intercept import Interceptor
+from .._runner import OneThread, Runner
 from .._service import Service
 from .._threads import spawn
-from .._wait import Loop
-from .._wire.transport import PipeTransport, SocketTransport, Transport
+from .._wire.transport import Transport
+from . import inherit
 from .listen import listen, listen_path, program_name
 from .server import Server
 
@@ -25,96 +28,108 @@ _EXIT_SECONDS = 1.25
 
 def main(
     *services: Service,
+    version: str = "",
     max_concurrency: int | None = None,
+    max_block: float = 300.0,
+    main_thread: bool = False,
     on_start: Callable[[], object] | None = None,
     on_stop: Callable[[], object] | None = None,
+    service_interceptors: Sequence[Interceptor] = (),
+    client_interceptors: Sequence[Interceptor] = (),
 ) -> NoReturn:
     """Serve the host that started this program, and exit when it is done or gone.
 
-    At most `max_concurrency` handlers run at once, nested calls aside. `on_start` runs before the
-    first call and `on_stop` after the last; each may be plain or async, and may call the host.
+    At most `max_concurrency` handlers run at once, nested calls aside. With `main_thread`, handlers
+    and hooks all run on the calling thread. `on_start` runs before the first call and `on_stop`
+    after the last; each may be plain or async, and may call the host. The interceptors run around
+    the calls that are served, and those that are made. While code that uses the CPU keeps the
+    interpreter lock, the host waits up to `max_block` seconds before it takes the plugin for frozen.
     """
-    server = Server(services, Loop(), max_concurrency, on_start, on_stop)
+    if not max_block >= 0:
+        raise ValueError("max_block must be a number of seconds")
+    hello = {"version": str(version), "max_block_ms": int(min(max_block, 1e9) * 1000)}
+    runner = OneThread() if main_thread else Runner()
+    server = Server(
+        services, runner, max_concurrency, on_start, on_stop, service_interceptors, client_interceptors, hello
+    )
     server.dispatcher()  # Refuses bad arguments before anything else happens.
-    setting = os.environ.pop("PLUGINART_TRANSPORT", "")
     try:
-        if setting:
-            sys.exit(_serve_parent(server, _inherit(setting)))
+        if transport := inherit.take():
+            sys.exit(_serve_parent(server, transport))
+        if sys.argv[1:] == ["--version"]:
+            print(program_name(), version or "(no version)")
+            sys.exit(0)
         if path := listen_path(sys.argv[1:]):
             listen(server, Path(path))
     except (OSError, ValueError, RpcError) as error:
-        sys.exit(f"pluginart: {error}")
+        sys.exit(f"{program_name()}: {error}")
     print(
         f"{program_name()} is a pluginart plugin: a host starts it, not a person. It serves",
         *(f"  {service.info.name}  ({service.info.contract.hash})" for service in services),
         f"\nTo call it:   pluginart add {sys.argv[0]}, then pluginart call",
         f"To debug it:  {sys.argv[0]} --listen SOCKET",
+        "\nIf a host did start it, a launcher in between dropped PLUGINART_TRANSPORT from the environment:"
+        " start the program directly, or have the launcher pass that variable on.",
         sep="\n",
         file=sys.stderr,
     )
     sys.exit(2)
 
 
-def _inherit(setting: str) -> Transport:
-    if (memory := os.environ.pop("PLUGINART_SHM_FD", "")).isdecimal():
-        with contextlib.suppress(OSError):
-            os.close(int(memory))
-    kind, _, number = setting.partition(":")
-    if setting == "stdio":
-        descriptors = [os.dup(0), os.dup(1)]
-        _point_at_null([0], inheritable=True)
-        os.dup2(2, 1)
-        transport: Transport = PipeTransport(*descriptors)
-    elif kind == "fd" and number.isdecimal():
-        descriptors = [int(number)]
-        os.set_inheritable(descriptors[0], False)
-        transport = SocketTransport(socket.socket(fileno=descriptors[0]))
-    else:
-        raise ValueError(f"PLUGINART_TRANSPORT is {setting!r}, not fd:N or stdio")
-    if hasattr(os, "register_at_fork"):
-        os.register_at_fork(after_in_child=lambda: _leave_parent(descriptors))
-    return transport
-
-
-def _leave_parent(descriptors: list[int]) -> None:
-    """Keep a forked child from hiding this process's death from the host, and let SIGTERM end it."""
-    if descriptors:
-        _point_at_null(descriptors, inheritable=False)
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        descriptors.clear()  # In the child's own children the numbers may mean other files.
-
-
-def _point_at_null(descriptors: list[int], *, inheritable: bool) -> None:
-    with open(os.devnull, "rb") as null:
-        for descriptor in descriptors:
-            os.dup2(null.fileno(), descriptor, inheritable)
-
-
 def _serve_parent(server: Server, transport: Transport) -> int:
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
-        reconfigure(line_buffering=True)
     _logging.send_to_host()
     connection = server.connect(transport)
     status = [1]
     greeted = threading.Event()
 
-    def leave() -> None:
-        greeted.wait()
-        connection.callee.draining = True  # Before the host can hear of it.
-        connection.goodbye("the plugin was asked to stop")
-        connection.leaving.set()
-
-    def exit_soon() -> None:
+    def exit_without_host() -> None:
         connection.done.wait()
         time.sleep(_EXIT_SECONDS)
-        os._exit(status[0])  # Stuck hooks and the program's own threads must not keep it alive.
+        with contextlib.suppress(OSError):
+            os.write(2, b"the host is gone, so this process ends without waiting for its hooks and threads\n")
+        os._exit(status[0])
 
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGINT, lambda *_: None)  # SIG_IGN would pass on to children.
-        signal.signal(signal.SIGTERM, lambda *_: spawn("goodbye", leave))
-    spawn("exit", exit_soon)
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    if on_main_thread:
+        _catch_signals(partial(_leave, connection, greeted))
+    spawn("exit", exit_without_host)
     connection.accept()
     greeted.set()
-    if server.serve(connection):
+    if server.runner.attend(partial(server.serve, connection)):
         status[0] = 0
+    # The connection stays open through atexit hooks and the program's threads. The host bounds those
+    # by shutdown_timeout, and its death still ends them.
+    if on_main_thread:
+        spawn("stragglers", _name_stragglers)
+    else:
+        connection.close("the plugin has stopped")
     return status[0]
+
+
+def _catch_signals(leave: Callable[[], None]) -> None:
+    def terminate(*_: object) -> None:
+        spawn("goodbye", leave)
+
+    def in_child() -> None:
+        if signal.getsignal(signal.SIGTERM) is terminate:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+    signal.signal(signal.SIGINT, lambda *_: None)  # SIG_IGN would pass on to children.
+    signal.signal(signal.SIGTERM, terminate)
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=in_child)
+
+
+def _leave(connection: Connection, greeted: threading.Event) -> None:
+    greeted.wait()
+    connection.callee.draining = True  # Before the host can hear of it.
+    connection.goodbye("the plugin was asked to stop")
+    connection.leaving.set()
+
+
+def _name_stragglers() -> None:
+    """Say what holds up the exit, since the host can only say that something did."""
+    time.sleep(1)
+    names = [thread.name for thread in threading.enumerate() if thread.is_alive() and not thread.daemon]
+    if names := [name for name in names if name != threading.main_thread().name]:
+        print("waiting for threads that are not daemons:", ", ".join(names), file=sys.stderr)

@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from .._client import Conn
@@ -10,38 +10,56 @@ from .._conn import scope
 from .._conn.connection import Connection
 from .._conn.dispatch import Dispatcher, Hook
 from .._errors import Code, RpcError
+from .._intercept import Interceptor
+from .._runner import Runner
 from .._service import Service
-from .._wait import Loop, drive
+from .._wait import drive
 from .._wire.transport import Transport
 
 _log = logging.getLogger("pluginart")
-_serving: list[Connection] = []
+_serving: dict[Connection, "Server"] = {}
 
 
-def _connection() -> Connection:
-    call = scope.current.get().call
-    if call is not None and isinstance(call.connection, Connection) and not call.connection.is_host:
-        return call.connection
-    for connection in _serving[-1:]:
+class _ToHost:
+    """Leads to the host of the current handler, or else to the latest."""
+
+    def current(self) -> Connection | None:
+        call = scope.current.get().call
+        if call is not None and isinstance(call.connection, Connection) and not call.connection.is_host:
+            return call.connection
+        return next(reversed(list(_serving)), None)
+
+    def connection(self) -> Connection:
+        if (connection := self.current()) is None:
+            raise RpcError(Code.UNAVAILABLE, "no host is connected", not_started=True)
         return connection
-    raise RpcError(Code.UNAVAILABLE, "no host is connected", not_started=True)
+
+    async def connect(self, deadline: float, blocking: bool) -> Connection:
+        return self.connection()
+
+    def interceptors(self) -> Sequence[Interceptor]:
+        server = (connection := self.current()) and _serving.get(connection)
+        return server.client_interceptors if server else ()
+
+
+_to_host = _ToHost()
 
 
 def host() -> Conn:
     """Return the connection to the host's own services. It works inside and outside handlers."""
-    return Conn(_connection)
+    return Conn(_to_host)
 
 
 def peer(name: str) -> Conn:
     """Return a connection to another plugin, which the manifest must list in this one's `calls`."""
     if not name:
         raise ValueError("a peer needs a name")
-    return Conn(_connection, name)
+    return Conn(_to_host, name)
 
 
 def keep_alive() -> contextlib.ExitStack:
     """Ask the host not to stop this plugin for being idle, until the result is closed or its `with` ends."""
-    connection = _connection()
+    connection = _to_host.connection()
     connection.keep(1)
     release = contextlib.ExitStack()
     release.callback(connection.keep, -1)
@@ -53,35 +71,44 @@ class Server:
     """Serves hosts, one at a time, with one event loop for all."""
 
     services: Sequence[Service]
-    loop: Loop
+    runner: Runner
     max_concurrency: int | None = None
     on_start: Hook | None = None
     on_stop: Hook | None = None
+    service_interceptors: Sequence[Interceptor] = ()
+    client_interceptors: Sequence[Interceptor] = ()
+    hello: Mapping[str, object] | None = None
 
     def connect(self, transport: Transport) -> Connection:
-        return Connection(transport, self.dispatcher(), is_host=False)
+        return Connection(transport, self.dispatcher(), is_host=False, hello=self.hello)
 
     def dispatcher(self) -> Dispatcher:
-        return Dispatcher(self.services, self.loop, max_concurrency=self.max_concurrency, on_start=self.on_start)
+        return Dispatcher(
+            self.services,
+            self.runner,
+            max_concurrency=self.max_concurrency,
+            interceptors=self.service_interceptors,
+            own={"/$start": lambda _: self.on_start and self.on_start()},
+        )
 
     def serve(self, connection: Connection) -> bool:
-        """Serve a connection that has shaken hands, and return whether it ended in good order."""
-        _serving.append(connection)
+        """Serve a connection that has shaken hands until all is written, and return whether it ended in good order."""
+        _serving[connection] = self
         try:
             connection.start()
             connection.leaving.wait()
             drive(connection.callee.drain())
-            orderly = self._stop() and connection.error is None
-            connection.dispatcher.configurations.close()
-            connection.close("the plugin has stopped", flush=True)
+            orderly = self.runner.call(self._stop) and connection.error is None
+            self.runner.call(connection.dispatcher.configurations.close)
+            connection.writer.flush()
             return orderly
         finally:
-            _serving.remove(connection)
+            del _serving[connection]
 
     def _stop(self) -> bool:
         try:
             if self.on_stop:
-                self.loop.resolve(self.on_stop())
+                self.runner.resolve(self.on_stop())
         except Exception:
             _log.exception("the stop hook failed")
             return False

@@ -14,7 +14,7 @@ HEADER: Final = struct.Struct("<IBBxxQ")
 
 HELLO, CALL, DATA, END, RESULT, CANCEL, CREDIT = range(1, 8)
 PING, PONG, GOODBYE, ABORT, CONTRACT, KEEP = range(8, 14)
-MORE, CLIENT_STREAMS, SERVER_STREAMS, NESTED, SKIPPABLE = 1, 2, 4, 8, 0x80
+MORE, CLIENT_STREAMS, SERVER_STREAMS, NESTED, OUTLIVES, SKIPPABLE = 1, 2, 4, 8, 0x20, 0x80
 STREAMS: Final = CLIENT_STREAMS | SERVER_STREAMS
 
 MAX_PAYLOAD: Final = 1 << 16
@@ -22,6 +22,7 @@ MAX_JOINED: Final = 16 << 20
 MAX_NAMES: Final = 4 << 10
 MAX_METADATA: Final = 32 << 10
 MAX_REQUEST_BYTES: Final = 128 << 20
+SMALL_REQUEST: Final = 128 << 10
 MAX_CONFIGS: Final = 4096
 MESSAGE_COST: Final = 64
 DEFAULT_MAX_MESSAGE: Final = 64 << 20
@@ -203,6 +204,7 @@ class Hello:
     max_calls: int = MAX_CALLS
     token: str = ""
     error: RpcError | None = None
+    features: Sequence[object] = ()
 
     @classmethod
     def decode(cls, payload: bytes) -> "Hello":
@@ -221,6 +223,7 @@ class Hello:
             _key(keys, "max_calls", MAX_CALLS),
             _key(keys, "token", ""),
             refusal,
+            _key(keys, "features", []),
         )
 
 

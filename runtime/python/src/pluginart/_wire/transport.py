@@ -32,6 +32,9 @@ class Transport(Protocol):
     def close_writer(self) -> None:
         """Say that no thread will write again."""
 
+    def descriptors(self) -> list[int]:
+        """Return those that are still open."""
+
 
 class SocketTransport:
     def __init__(self, sock: socket.socket) -> None:
@@ -63,6 +66,9 @@ class SocketTransport:
     def close_writer(self) -> None:
         self._leave("writer")
 
+    def descriptors(self) -> list[int]:
+        return [self._socket.fileno()] if self._socket.fileno() >= 0 else []
+
     def _leave(self, user: str) -> None:
         self._users.remove(user)
         if not self._users:
@@ -74,6 +80,7 @@ class PipeTransport:
 
     def __init__(self, reader: int, writer: int) -> None:
         self._reader, self._writer = reader, writer
+        self._open = [reader, writer]
 
     def read(self) -> bytes:
         return os.read(self._reader, _READ_SIZE)
@@ -90,10 +97,15 @@ class PipeTransport:
         pass
 
     def close_reader(self) -> None:
+        self._open.remove(self._reader)
         os.close(self._reader)
 
     def close_writer(self) -> None:
+        self._open.remove(self._writer)
         os.close(self._writer)
+
+    def descriptors(self) -> list[int]:
+        return self._open
 
 
 class FrameReader:

@@ -23,6 +23,7 @@ class Writer:
         self._failed = failed
         self._lock = threading.Lock()
         self._work = threading.Condition(self._lock)
+        self._idle = threading.Condition(self._lock)
         self._queue: list[bytes] = []
         self._lanes: dict[int, deque[Iterator[bytes]]] = {}
         self._busy = False
@@ -67,12 +68,17 @@ class Writer:
         with self._lock:
             return sum(ident % 2 == parity for ident in self._lanes)
 
-    def close(self, *, flush: bool) -> None:
-        """Stop after the main queue, and with `flush` after the lanes too."""
+    def flush(self) -> None:
+        """Block until all is written, or the writer is closed."""
+        with self._lock:
+            self._idle.wait_for(lambda: self._closing or not self._busy)
+
+    def close(self) -> None:
+        """Stop after the main queue."""
         with self._lock:
             self._closing = True
-            if not flush:
-                self._lanes.clear()
+            self._lanes.clear()
+            self._idle.notify_all()
             self._wake()
 
     def _send(self, data: bytes) -> None:
@@ -104,6 +110,7 @@ class Writer:
                 if size or self._closing:
                     return b"".join(batch)
                 self._busy = False
+                self._idle.notify_all()
                 self._work.wait()
 
     def _next_in_turn(self) -> bytes:
@@ -121,7 +128,7 @@ class Writer:
             while data := self._take():
                 self._transport.write(data)
         except OSError as error:
-            self.close(flush=False)
+            self.close()
             self._failed(error)
         finally:
             self._transport.interrupt()
