@@ -3,7 +3,12 @@
 
 package probe
 
-import "github.com/pluginart/pluginart/runtime/codec"
+import (
+	"cmp"
+	"time"
+
+	"github.com/pluginart/pluginart/runtime/codec"
+)
 
 // If this line does not compile, the pluginart runtime is older than the command
 // that wrote this file. Upgrade github.com/pluginart/pluginart in go.mod, or
@@ -353,6 +358,49 @@ func (m *Words) DecodeTable(t codec.Table) {
 	m.Words = codec.ReadStrings(t, 1)
 }
 
+// XXX_Table implements [codec.Described].
+func (*Named) XXX_Table() (string, string) { return "probe.Named", descriptor }
+
+// EncodeTable implements [codec.Message].
+func (m *Named) EncodeTable(e *codec.Encoder) codec.Offset {
+	nameOffset := e.String(m.Name)
+	dataOffset := codec.WriteScalars(e, m.Data, 1)
+	e.StartTable(2)
+	e.AddOffset(0, nameOffset)
+	e.AddOffset(1, dataOffset)
+	return e.EndTable()
+}
+
+// DecodeTable implements [codec.Message].
+func (m *Named) DecodeTable(t codec.Table) {
+	codec.Require(t.Has(0), "probe.Named.name")
+	m.Name = codec.ReadString(t, 0, "")
+	m.Data = codec.ReadBytes(t, 1)
+}
+
+// XXX_Table implements [codec.Described].
+func (*Event) XXX_Table() (string, string) { return "probe.Event", descriptor }
+
+// EncodeTable implements [codec.Message].
+func (m *Event) EncodeTable(e *codec.Encoder) codec.Offset {
+	filesOffset := codec.WriteTables(e, codec.Entries(m.Files, false, compareNamedKeys, func(k string, v []byte) *Named { return &Named{Name: k, Data: v} }))
+	extraOffset := codec.WriteJSON(e, m.Extra, "", false, "probe.Event.extra")
+	e.StartTable(4)
+	codec.AddTime(e, 0, m.At, 0, "probe.Event.at")
+	codec.Add(e, 1, m.Took, 0)
+	e.AddOffset(2, filesOffset)
+	e.AddOffset(3, extraOffset)
+	return e.EndTable()
+}
+
+// DecodeTable implements [codec.Message].
+func (m *Event) DecodeTable(t codec.Table) {
+	m.At = codec.ReadTime(t, 0, 0)
+	m.Took = codec.Read[time.Duration](t, 1, 0)
+	m.Files = codec.MapOf(codec.ReadTables[Named](t, 2), "probe.Event.files", func(e *Named) (string, []byte) { return e.Name, e.Data })
+	m.Extra = codec.ReadJSON(t, 3, "", "probe.Event.extra")
+}
+
 // StructLayout implements [codec.Struct].
 func (*Point) StructLayout() (size, align int) { return 8, 4 }
 
@@ -382,6 +430,10 @@ func readExtraMember(tag uint8, r codec.Ref) Extra {
 		return codec.TableAt[Note](r)
 	}
 	return &ExtraUnknown{Tag: tag}
+}
+
+func compareNamedKeys(a, b *Named) int {
+	return cmp.Compare(a.Name, b.Name)
 }
 
 var namesOfColor = []codec.Name[Color]{

@@ -349,6 +349,7 @@ var ValuesInfo = &rpc.ServiceInfo{Name: "probe.Values", Contract: contract}
 
 // The methods of probe.Values, for [rpc.Supports] and for interceptors.
 var (
+	ValuesLogMethod      = &rpc.Method{Service: ValuesInfo, Name: "Log"}
 	ValuesOpenMethod     = &rpc.Method{Service: ValuesInfo, Name: "Open"}
 	ValuesAdvanceMethod  = &rpc.Method{Service: ValuesInfo, Name: "Advance"}
 	ValuesForkMethod     = &rpc.Method{Service: ValuesInfo, Name: "Fork"}
@@ -363,6 +364,11 @@ type ValuesClient struct{ conn rpc.Conn }
 // NewValuesClient returns a client that calls through conn, such as
 // h.Plugin(name) in a host or plugin.Peer(ctx, name) in another plugin.
 func NewValuesClient(conn rpc.Conn) *ValuesClient { return &ValuesClient{conn: conn} }
+
+// Log calls probe.Values/Log.
+func (c *ValuesClient) Log(ctx context.Context, req *Event) (*Event, error) {
+	return rpc.CallUnary[Event](ctx, c.conn, ValuesLogMethod, req)
+}
 
 // Open calls probe.Values/Open.
 func (c *ValuesClient) Open(ctx context.Context, req *Name) (*Cursor, error) {
@@ -399,6 +405,7 @@ func (c *ValuesClient) Download(ctx context.Context, req *Plan) iter.Seq2[*Chunk
 // ValuesHandler is what a plugin implements to serve probe.Values.
 // Its methods may be called concurrently.
 type ValuesHandler interface {
+	Log(ctx context.Context, req *Event) (*Event, error)
 	Open(ctx context.Context, req *Name) (*Cursor, error)
 	Advance(ctx context.Context, req *Step) (*Cursor, error)
 	Fork(ctx context.Context, req *Cursor) (*Cursors, error)
@@ -410,6 +417,11 @@ type ValuesHandler interface {
 // UnimplementedValuesHandler fails every call with [rpc.Unimplemented].
 // A handler that embeds it still compiles when the schema gains a method.
 type UnimplementedValuesHandler struct{}
+
+// Log fails with [rpc.Unimplemented].
+func (UnimplementedValuesHandler) Log(context.Context, *Event) (*Event, error) {
+	return nil, rpc.Errorf(rpc.Unimplemented, "%s is not implemented", ValuesLogMethod)
+}
 
 // Open fails with [rpc.Unimplemented].
 func (UnimplementedValuesHandler) Open(context.Context, *Name) (*Cursor, error) {
@@ -448,6 +460,7 @@ func NewValuesService(h ValuesHandler) *rpc.Service {
 
 func routesOfValues() []rpc.Route[ValuesHandler] {
 	return []rpc.Route[ValuesHandler]{
+		rpc.HandleUnary(ValuesLogMethod, ValuesHandler.Log),
 		rpc.HandleUnary(ValuesOpenMethod, ValuesHandler.Open),
 		rpc.HandleUnary(ValuesAdvanceMethod, ValuesHandler.Advance),
 		rpc.HandleUnary(ValuesForkMethod, ValuesHandler.Fork),

@@ -3,7 +3,12 @@
 
 package probe
 
-import "github.com/pluginart/pluginart/runtime/codec"
+import (
+	"encoding/json"
+	"time"
+
+	"github.com/pluginart/pluginart/runtime/codec"
+)
 
 // Empty is the table nushell.Empty.
 type Empty struct{}
@@ -211,6 +216,30 @@ type Words struct {
 func (m *Words) GetGlue() string    { return codec.OrZero(m).Glue }
 func (m *Words) GetWords() []string { return codec.OrZero(m).Words }
 func (m *Words) String() string     { return codec.Sprint(m) }
+
+// Named is the table probe.Named.
+type Named struct {
+	Name string `json:"name"`
+	Data []byte `json:"data"`
+}
+
+func (m *Named) GetName() string { return codec.OrZero(m).Name }
+func (m *Named) GetData() []byte { return codec.OrZero(m).Data }
+func (m *Named) String() string  { return codec.Sprint(m) }
+
+// Event is the table probe.Event.
+type Event struct {
+	At    time.Time         `json:"at"`
+	Took  time.Duration     `json:"took"`
+	Files map[string][]byte `json:"files"`
+	Extra json.RawMessage   `json:"extra"`
+}
+
+func (m *Event) GetAt() time.Time            { return codec.OrZero(m).At }
+func (m *Event) GetTook() time.Duration      { return codec.OrZero(m).Took }
+func (m *Event) GetFiles() map[string][]byte { return codec.OrZero(m).Files }
+func (m *Event) GetExtra() json.RawMessage   { return codec.OrZero(m).Extra }
+func (m *Event) String() string              { return codec.Sprint(m) }
 
 // Point is the struct probe.Point.
 type Point struct {

@@ -76,8 +76,18 @@ func (d definitions) object(decl *schema.Decl, fields []*schema.Field, isStruct 
 
 func (d definitions) field(f *schema.Field) node {
 	n := d.of(f.Type)
-	if f.NestedRoot != nil {
+	switch {
+	case f.NestedRoot != nil:
 		n = anyOf(d.of(schema.Type{Kind: schema.KindTable, Table: f.NestedRoot}), n)
+	case f.As == schema.AsMap:
+		_, value := f.Entry()
+		n = node{"type": "object", "additionalProperties": d.field(value)}
+	case f.As == schema.AsTime:
+		n = node{"type": []string{"string", "null"}, "format": "date-time"}
+	case f.As == schema.AsDuration:
+		n = node{"type": "string", "examples": []string{"1.5s"}}
+	case f.As == schema.AsJSON:
+		n = node{}
 	}
 	return orNull(f, n).described(f.Doc)
 }

@@ -20,7 +20,7 @@ import (
 
 func parse(t *testing.T, text string) *schema.Schema {
 	t.Helper()
-	s, err := idl.ParseString("test.fbs", `attribute "default";`+text)
+	s, err := idl.ParseString("test.fbs", `attribute "default"; attribute "as";`+text)
 	noError(t, err)
 	return s
 }
@@ -67,7 +67,13 @@ func roundTrip(t *testing.T, s shape, text string) string {
 }
 
 func TestAnyOutputMatchesItsJSONSchemaAndIsAValidKey(t *testing.T) {
-	loaded, err := idl.Load(filepath.Join(testenv.Root(), "testdata", "schemas", "everything.fbs"), idl.Options{})
+	for _, name := range []string{"everything.fbs", "forms.fbs"} {
+		t.Run(name, func(t *testing.T) { testOutputs(t, name) })
+	}
+}
+
+func testOutputs(t *testing.T, name string) {
+	loaded, err := idl.Load(filepath.Join(testenv.Root(), "testdata", "schemas", name), idl.Options{})
 	noError(t, err)
 	for _, table := range loaded.Schema.Tables {
 		s := shape{schema: loaded.Schema, table: table}
@@ -91,6 +97,8 @@ struct Pair { xs: [short:2]; }
 table Leaf { n: int; }
 union Either { Leaf }
 table T { name: string (required); small: ubyte; color: Color; pair: Pair; leaves: [Leaf]; either: Either; old: int (deprecated); }
+table Entry { key: string (key); leaf: Leaf; }
+table Formed { leaves: [Entry] (as: "map"); free: string (as: "json"); }
 table Flags { value: [bool]; }`
 
 func TestJSONSchemasRefuseWhatTheBridgeDoes(t *testing.T) {
@@ -126,6 +134,8 @@ func TestPoliciesThatWouldEndHcsRunAreRefused(t *testing.T) {
 		{table, "(eq $/leaves/0/n $/either/n)", "<nil>"},
 		{flags, "(eq 0 (count (filter (eq #t) $)))", "<nil>"},
 		{stream, "(eq 0 $/0/n)", "<nil>"},
+		{shape{sc, sc.Table("Formed"), false}, "(eq $/leaves/any/n $/free/a/0)", "<nil>"},
+		{shape{sc, sc.Table("Formed"), false}, "(eq 0 $/leaves/any/m)", `Leaf has no field "m"`},
 		{table, "(lte $/small 3", "parentheses"},
 		{table, "(lte $/smal 3)", `$/smal: T has no field "smal"`},
 		{table, "(lte $small 3)", "begins with $/"},

@@ -18,12 +18,15 @@ func checkPolicy(expression string, output shape) error {
 	if strings.Count(expression, "(") != strings.Count(expression, ")") {
 		return errors.New("its parentheses do not balance")
 	}
-	root := schema.Type{Kind: schema.KindTable, Table: output.table}
-	if f := output.bare(); f != nil {
-		root = f.Type
+	root := output.bare()
+	if root == nil {
+		root = &schema.Field{Type: schema.Type{Kind: schema.KindTable, Table: output.table}}
 	}
 	if output.stream {
-		root = schema.Type{Kind: schema.KindVector, Elem: new(root)}
+		if root.As == schema.AsMap || root.As == schema.AsJSON {
+			return nil // Only the replies know their keys.
+		}
+		root = &schema.Field{Type: schema.Type{Kind: schema.KindVector, Elem: &root.Type}}
 	}
 	for _, pointer := range pointerPattern.FindAllString(expression, -1) {
 		if err := checkPointer(pointer, root); err != nil {
@@ -33,7 +36,8 @@ func checkPolicy(expression string, output shape) error {
 	return nil
 }
 
-func checkPointer(pointer string, t schema.Type) error {
+func checkPointer(pointer string, root *schema.Field) error {
+	t, f := root.Type, root
 	steps := strings.Split(pointer, "/")
 	if steps[0] != "$" {
 		return errors.New("a pointer is $ or begins with $/")
@@ -41,8 +45,12 @@ func checkPointer(pointer string, t schema.Type) error {
 	for _, step := range steps[1:] {
 		var fields []*schema.Field
 		switch _, notIndex := strconv.ParseUint(step, 10, 32); {
-		case t.Kind == schema.KindUnion:
+		case t.Kind == schema.KindUnion || f.As == schema.AsJSON:
 			return nil
+		case f.As == schema.AsMap:
+			_, f = f.Entry()
+			t = f.Type
+			continue
 		case t.Elem != nil && notIndex == nil:
 			t = *t.Elem
 			continue
@@ -55,10 +63,10 @@ func checkPointer(pointer string, t schema.Type) error {
 		if len(found) == 0 {
 			return fmt.Errorf("%s has no field %q; it has %q", t, step, schema.Names(fields))
 		}
-		t = found[0].Type
+		t, f = found[0].Type, found[0]
 	}
 	item := t
-	if t.Elem != nil {
+	if t.Elem != nil && f.As != schema.AsMap {
 		item = *t.Elem
 	}
 	if !item.Kind.IsScalar() && item.Kind != schema.KindString {

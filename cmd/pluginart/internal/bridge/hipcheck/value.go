@@ -76,16 +76,29 @@ func declared(fields []*schema.Field, v any) any {
 		if f.Deprecated {
 			continue
 		}
-		t, tag := f.Type, any(nil)
-		if t.UnionOf() != nil {
+		var tag any
+		if f.Type.UnionOf() != nil {
 			tag = object.Get(f.TagName())
 			kept = append(kept, dynamic.Member{Key: f.TagName(), Value: tag})
-		} else if _, nested := object.Get(f.Name).(dynamic.Object); nested && f.NestedRoot != nil {
-			t = schema.Type{Kind: schema.KindTable, Table: f.NestedRoot}
 		}
-		kept = append(kept, dynamic.Member{Key: f.Name, Value: declaredIn(t, tag, object.Get(f.Name))})
+		kept = append(kept, dynamic.Member{Key: f.Name, Value: declaredFor(f, tag, object.Get(f.Name))})
 	}
 	return kept
+}
+
+func declaredFor(f *schema.Field, tag, v any) any {
+	object, isObject := v.(dynamic.Object)
+	switch {
+	case isObject && f.NestedRoot != nil:
+		return declared(f.NestedRoot.Fields, v)
+	case isObject && f.As == schema.AsMap:
+		_, value := f.Entry()
+		for i := range object {
+			object[i].Value = declaredFor(value, nil, object[i].Value)
+		}
+		return v
+	}
+	return declaredIn(f.Type, tag, v)
 }
 
 func declaredIn(t schema.Type, tag, v any) any {
@@ -158,7 +171,7 @@ func mended(v any) any {
 		}
 	case dynamic.Object:
 		for i := range v {
-			v[i].Value = mended(v[i].Value)
+			v[i] = dynamic.Member{Key: validUTF8(v[i].Key), Value: mended(v[i].Value)}
 		}
 	}
 	return v

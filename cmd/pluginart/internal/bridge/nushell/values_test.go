@@ -38,6 +38,8 @@ func (values) Download(ctx context.Context, plan *probe.Plan, send func(*probe.C
 	return new(subject).Count(ctx, plan, func(*probe.Number) error { return send(&probe.Chunk{Data: bytes.Repeat([]byte{0xff}, 1000)}) })
 }
 
+func (values) Log(_ context.Context, req *probe.Event) (*probe.Event, error) { return req, nil }
+
 // inEachNushell runs a test in the newest release, and in one whose ranges, cell paths and flags differ.
 func inEachNushell(t *testing.T, test func(*project)) {
 	t.Parallel()
@@ -76,6 +78,18 @@ func TestNushellsOwnTypes(t *testing.T) {
 			`1.. | demo double | first 2 | get n`, `[2, 4]`,
 			`0.5..2.5 | demo sum`, `error: only a range of integers`,
 			`{notes: [{text: 0x[ff]}]} | demo echo`, `error: notes: text: want text, got bytes that are not UTF-8`,
+		)
+	})
+}
+
+func TestNaturalForms(t *testing.T) {
+	inEachNushell(t, func(p *project) {
+		p.expect(
+			`demo log`, `{at: null, took: 0ns, files: {}, extra: null}`,
+			`demo log 2024-02-03T04:05:06+02:00 2sec {b: hi, a: 0x[01]} {n: [1 2.5]} | demo log`,
+			`{at: 2024-02-03T02:05:06+00:00, took: 2000000000ns, files: {a: 0x[01], b: 0x[6869]}, extra: {n: [1, 2.5]}}`,
+			`let e = (demo log --took "1m30s"); $e.took == 90sec`, `true`,
+			`{took: 5} | demo log`, `error: took: `,
 		)
 	})
 }
