@@ -59,6 +59,7 @@ const (
 	ServerStreams Flags = 0x04
 	Nested        Flags = 0x08
 	Alone         Flags = 0x10
+	Outlives      Flags = 0x20
 	Skippable     Flags = 0x80
 )
 

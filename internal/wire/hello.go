@@ -12,8 +12,15 @@ const (
 	DefaultMaxCalls        = 1024
 )
 
-// FeatureSharedMemory names the extension that moves frames into shared memory.
-const FeatureSharedMemory = "shm"
+// The optional extensions.
+const (
+	// FeatureSharedMemory moves frames into shared memory.
+	FeatureSharedMemory = "shm"
+	// FeatureOutlive gives meaning to the flag Outlives.
+	FeatureOutlive = "outlive"
+	// FeatureSettle has a callee answer even a cancelled call, once its handler has returned.
+	FeatureSettle = "settle"
+)
 
 // Hello is the payload of a HELLO frame.
 type Hello struct {
@@ -24,6 +31,7 @@ type Hello struct {
 	MaxCalls        int               `json:"max_calls,omitempty"`
 	Features        []string          `json:"features,omitempty"`
 	Runtime         string            `json:"runtime,omitempty"`
+	Version         string            `json:"version,omitempty"`
 	Plugin          string            `json:"plugin,omitempty"`
 	Token           string            `json:"token,omitempty"`
 	Error           *Refusal          `json:"error,omitempty"`

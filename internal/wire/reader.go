@@ -25,8 +25,7 @@ func Errorf(format string, args ...any) error {
 	return fmt.Errorf("%w: %s", ErrProtocol, fmt.Sprintf(format, args...))
 }
 
-// Reader cuts a byte stream into frames. A failed read loses nothing, so it can
-// be interrupted and taken up again. The zero value is ready for use.
+// Reader cuts a byte stream into frames. The zero value is ready for use.
 type Reader struct {
 	buf        []byte
 	start, end int
@@ -53,8 +52,8 @@ func (r *Reader) Next() (f Frame, ok bool, err error) {
 	return Frame{Kind(b[4]), Flags(b[5]), binary.LittleEndian.Uint64(b[8:]), b[HeaderSize:size:size]}, true, nil
 }
 
-// Fill reads from src once. Call it only when Next has no frame.
-func (r *Reader) Fill(src io.Reader) error {
+// Fill reads from src once, and returns how many bytes came. Call it only when Next has no frame.
+func (r *Reader) Fill(src io.Reader) (int, error) {
 	pending := r.buf[r.start:r.end]
 	if r.end == len(r.buf) && len(r.buf) < maxBuffer {
 		r.buf = make([]byte, min(max(minBuffer, 4*len(r.buf)), maxBuffer))
@@ -68,11 +67,11 @@ func (r *Reader) Fill(src io.Reader) error {
 	r.end += n
 	switch {
 	case n > 0:
-		return nil
+		return n, nil
 	case errors.Is(err, io.EOF) && r.Buffered():
-		return io.ErrUnexpectedEOF
+		return 0, io.ErrUnexpectedEOF
 	}
-	return err
+	return 0, err
 }
 
 // Read returns the next frame, reading from src as needed.
@@ -82,7 +81,7 @@ func (r *Reader) Read(src io.Reader) (Frame, error) {
 		if ok || err != nil {
 			return f, err
 		}
-		if err := r.Fill(src); err != nil {
+		if _, err := r.Fill(src); err != nil {
 			return f, err
 		}
 	}
@@ -108,7 +107,7 @@ func (r *Reader) readMagic(src io.Reader, stray io.Writer) error {
 			}
 			return nil
 		}
-		if err := r.Fill(src); err != nil {
+		if _, err := r.Fill(src); err != nil {
 			return err
 		}
 	}

@@ -130,7 +130,14 @@ func (in *instance) errGone() error {
 	return refusal.Errorf(rpc.Unavailable, "the process that this call belongs to has ended")
 }
 
-func (in *instance) onGoodbye(string) {
+func (in *instance) awaitGoodbye() {
+	select {
+	case <-in.conn.Leaving():
+	case <-in.conn.Done():
+		if !closed(in.conn.Leaving()) {
+			return
+		}
+	}
 	in.pool.update(func() {
 		in.serving.Store(false)
 		close(in.goodbye)

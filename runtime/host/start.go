@@ -54,10 +54,12 @@ func (in *instance) dial(ctx context.Context) error {
 		ConfigLifetime:  spec.ConfigLifetime,
 		SharedMemory:    in.link.SharedMemory,
 		Stray:           in.link.Stray,
-		OnGoodbye:       in.onGoodbye,
+		Log:             in.pool.plugin.host.logger.With("plugin", spec.Name),
 		OnKeep:          in.kept.Store,
 	})
-	in.conn = c
+	if in.conn = c; err == nil {
+		go in.awaitGoodbye()
+	}
 	return err
 }
 

@@ -2,7 +2,6 @@ package host
 
 import (
 	"context"
-	"errors"
 	"time"
 )
 
@@ -34,14 +33,21 @@ func (e ending) failed() bool { return e >= endLost }
 // watch returns when the process should serve no longer.
 func (in *instance) watch(ctx context.Context) ending {
 	spec := in.pool.spec
-	var health, idle <-chan time.Time
+	var idle <-chan time.Time
+	frozen := make(chan struct{})
 	if spec.HealthInterval > 0 && !in.link.Debugged {
-		health = time.Tick(spec.HealthInterval)
+		watching, stop := context.WithCancel(ctx)
+		defer stop()
+		go func() {
+			if in.conn.KeepAlive(watching, spec.HealthInterval, in.pingTimeout()) != nil {
+				close(frozen)
+			}
+		}()
 	}
 	if spec.IdleTimeout > 0 && !in.link.Debugged {
 		idle = time.Tick(max(spec.IdleTimeout/idleLooks, time.Millisecond))
 	}
-	missed, busyAt := 0, time.Now()
+	busyAt := time.Now()
 	for {
 		select {
 		case <-ctx.Done():
@@ -52,12 +58,8 @@ func (in *instance) watch(ctx context.Context) ending {
 			return endLost
 		case <-in.goodbye:
 			return endGoodbye
-		case <-health:
-			if missed++; in.answers(ctx) {
-				missed = 0
-			} else if missed == maxMissedPings {
-				return endFrozen
-			}
+		case <-frozen:
+			return endFrozen
 		case <-idle:
 			if in.calls.Load() > 0 || in.touched.Swap(false) || in.kept.Load() {
 				busyAt = time.Now()
@@ -66,13 +68,6 @@ func (in *instance) watch(ctx context.Context) ending {
 			}
 		}
 	}
-}
-
-// answers is false only if a ping times out. The watch sees other failures itself.
-func (in *instance) answers(ctx context.Context) bool {
-	ctx, cancel := context.WithTimeout(ctx, in.pingTimeout())
-	defer cancel()
-	return in.conn.Ping(ctx) == nil || !errors.Is(ctx.Err(), context.DeadlineExceeded)
 }
 
 func (in *instance) pingTimeout() time.Duration {

@@ -5,28 +5,27 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/pluginart/pluginart/runtime/internal/conn"
+	"github.com/pluginart/pluginart/runtime/internal/frame"
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
 // mainSession is the session of Main, for code that runs outside any call.
 var mainSession atomic.Pointer[session]
 
-type sessionKey struct{}
-
 func sessionOf(ctx context.Context) *session {
-	if s, ok := conn.HandlerOf(ctx).(*session); ok {
-		return s
-	}
-	if s, ok := ctx.Value(sessionKey{}).(*session); ok {
-		return s
+	for f := range frame.All(ctx) {
+		if s, ok := f.Peer.(*session); ok {
+			return s
+		}
 	}
 	return mainSession.Load()
 }
 
 // Host returns the connection to the host's services, for a generated client.
 // A call made with a handler's context is nested in that handler's call: the
-// host sees it in the context of the call that caused it.
+// host sees it in the context of the call that caused it. Under
+// [context.WithoutCancel] it outlives the handler.
 //
 // Outside a call, use the context of OnStart (through [context.WithoutCancel])
 // or, in a program that runs [Main], any context.
@@ -68,14 +67,14 @@ func (s *session) newConn(plugin string) rpc.Conn {
 
 func failing(code rpc.Code, message string) rpc.Conn {
 	return rpc.ConnFunc(func(context.Context, *rpc.Call) error {
-		return &rpc.Error{Code: code, Message: message, NotStarted: true}
+		return refusal.Errorf(code, "%s", message)
 	})
 }
 
 func (s *session) call(ctx context.Context, call *rpc.Call) error {
 	// The handshake has a deadline, and is nearly always over.
 	if <-s.connected; s.conn == nil {
-		return rpc.Errorf(rpc.Unavailable, "the handshake with the host failed")
+		return refusal.Errorf(rpc.Unavailable, "the handshake with the host failed")
 	}
 	return s.conn.Invoke(ctx, call)
 }

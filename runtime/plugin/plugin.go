@@ -17,6 +17,7 @@ import (
 
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
+	"github.com/pluginart/pluginart/runtime/internal/frame"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/internal/transport"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -56,10 +57,7 @@ func (o Options) Serve(ctx context.Context, connection io.ReadWriteCloser, servi
 	if err != nil {
 		return errors.Join(err, connection.Close())
 	}
-	if socket, ok := connection.(transport.Socket); ok {
-		connection = transport.Net(socket)
-	}
-	return s.serve(ctx, connection)
+	return s.serve(ctx, transport.Net(connection))
 }
 
 // session is a plugin's dealings with one host.
@@ -96,7 +94,7 @@ func newSession(o Options, services []*rpc.Service) (*session, error) {
 	return s, nil
 }
 
-// limit holds calls back beyond what the host does, because a handler may run on after its call was cancelled.
+// limit holds calls back from a host that does not count handlers whose calls it has cancelled.
 func limit(n int) rpc.Interceptor {
 	slots := semaphore.NewWeighted(int64(n))
 	return func(ctx context.Context, call *rpc.Call, next rpc.Conn) error {
@@ -124,17 +122,18 @@ func (s *session) Invoke(ctx context.Context, call *rpc.Call) error {
 }
 
 func (s *session) serve(ctx context.Context, t transport.Transport) error {
-	goodbye := make(chan struct{})
-	if err := s.accept(ctx, t, func(string) { close(goodbye) }); err != nil {
+	if err := s.accept(ctx, t); err != nil {
 		return err
 	}
 	defer s.conn.Close() //nolint:errcheck // It cannot fail.
 
-	stopCtx, cancel := context.WithCancel(context.WithValue(context.WithoutCancel(ctx), sessionKey{}, s))
+	stopping := frame.Begin(context.WithoutCancel(ctx), nil)
+	stopping.Peer = s
+	stopCtx, cancel := context.WithCancel(stopping)
 	defer cancel()
 	var lost error
 	select {
-	case <-goodbye:
+	case <-s.conn.Leaving():
 	case <-ctx.Done():
 		s.conn.Goodbye("the plugin was told to stop")
 		defer time.AfterFunc(stopTimeout, cancel).Stop()
@@ -157,14 +156,14 @@ func (s *session) serve(ctx context.Context, t transport.Transport) error {
 	}
 }
 
-func (s *session) accept(ctx context.Context, t transport.Transport, onGoodbye func(string)) (err error) {
+func (s *session) accept(ctx context.Context, t transport.Transport) (err error) {
 	defer close(s.connected)
 	ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
 	defer cancel()
 	s.conn, err = conn.Accept(ctx, t, func(hello *wire.Hello) (conn.Options, error) {
 		opts := conn.Options{
 			Services: s.mux.Services(), Handler: s, Release: s.mux, MaxCalls: s.MaxConcurrency,
-			SharedMemory: s.memory, AnnounceContracts: true, OnGoodbye: onGoodbye,
+			SharedMemory: s.memory, AnnounceContracts: true, Peer: s,
 		}
 		if s.admit != nil {
 			return opts, s.admit(hello)

@@ -5,7 +5,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/pluginart/pluginart/runtime/internal/scope"
+	"github.com/pluginart/pluginart/runtime/internal/frame"
 )
 
 // batchWidth is how many calls of one batch are in flight at once.
@@ -34,9 +34,9 @@ func Batch[Req, Res any](ctx context.Context, method func(context.Context, *Req)
 		}
 		return i+1 < len(requests)
 	}
-	spare := nestedWorkers
-	if ctx.Value(scope.ReplyKey) == nil {
-		spare = make(chan struct{}, batchWidth)
+	spare := make(chan struct{}, batchWidth)
+	for range frame.Open(ctx) {
+		spare = nestedWorkers
 	}
 	var workers sync.WaitGroup
 	// This goroutine works too, so a batch moves even when no worker is spare.

@@ -134,7 +134,7 @@ func decodeReply(b []byte, res codec.Message) error {
 }
 
 func callError(m *Method, err error) error {
-	e := AsError(err)
+	e := AsError(passedOn(err, false))
 	e.Method = m.String()
 	return e
 }

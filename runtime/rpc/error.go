@@ -147,6 +147,25 @@ func AsError(err error) *Error {
 	return &clone
 }
 
+// notStarted returns err if it says that a call never started. A wrapped one does not.
+func notStarted(err error) *Error {
+	if e, ok := err.(*Error); ok && e != nil && e.NotStarted { //nolint:errorlint // See above.
+		return e
+	}
+	return nil
+}
+
+// passedOn keeps an error from saying that a call never started, if that did start or
+// the error is another call's. Only a generated client sets Method, as its last step.
+func passedOn(err error, started bool) error {
+	if e := notStarted(err); e != nil && (started || e.Method != "") {
+		e = AsError(e)
+		e.NotStarted = false
+		return e
+	}
+	return err
+}
+
 // handlerError marks what user code returned. A failed nested call becomes this
 // handler's own failure, and keeps its origin in the text.
 func handlerError(err error) error {

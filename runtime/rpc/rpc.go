@@ -9,6 +9,7 @@ package rpc
 import (
 	"context"
 	"iter"
+	"sync/atomic"
 
 	"github.com/pluginart/pluginart/runtime/internal/scope"
 )
@@ -93,19 +94,22 @@ func Intercept(conn Conn, interceptors ...Interceptor) Conn {
 		if scope.IsBuiltin(call.Method.Name) {
 			return conn.Invoke(ctx, call)
 		}
-		return aboutThisCall(first(ctx, call, next))
+		watched := &onward{next: next}
+		return passedOn(first(ctx, call, watched), watched.started.Load())
 	})
 }
 
-// aboutThisCall keeps an interceptor that returns the error of a call of its own from
-// saying that the intercepted one never started, which would have that repeated.
-// Only a generated client sets Method, and it does so outside its interceptors.
-func aboutThisCall(err error) error {
-	if e, ok := err.(*Error); ok && e != nil && e.NotStarted && e.Method != "" { //nolint:errorlint // A wrapped one loses the mark anyway.
-		e = AsError(e)
-		e.NotStarted = false
-		return e
-	}
+// onward notes whether any attempt that an interceptor makes may have reached the handler.
+type onward struct {
+	next    Conn
+	started atomic.Bool
+}
+
+func (o *onward) Invoke(ctx context.Context, call *Call) error {
+	refused := false
+	defer func() { o.started.CompareAndSwap(false, !refused) }() // Also after a panic, which the interceptor may recover from.
+	err := o.next.Invoke(ctx, call)
+	refused = notStarted(err) != nil
 	return err
 }
 

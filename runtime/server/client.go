@@ -64,7 +64,7 @@ func (s *Server) serveClient(open context.Context, g *guest) (cut int64) {
 	case <-c.conn.Done():
 		c.log.Info("host disconnected", "reason", c.conn.Err())
 		return 0
-	case <-c.goodbye:
+	case <-c.conn.Leaving():
 	case <-c.dismissed:
 		c.conn.Goodbye("the plugin is restarting")
 	case <-open.Done():
@@ -129,7 +129,7 @@ func (c *client) answer(ctx context.Context, hello *wire.Hello) (opts conn.Optio
 	}
 	c.offer = c.server.offers.of(hello.Plugin)
 	c.log, c.dismissed = c.log.With("plugin", hello.Plugin), c.offer.dismissed()
-	opts = conn.Options{Handler: c, AnnounceContracts: true, MaxMessageBytes: c.plugin.Spec().MaxMessageBytes}
+	opts = conn.Options{Handler: c, Log: c.log, AnnounceContracts: true, MaxMessageBytes: c.plugin.Spec().MaxMessageBytes}
 	opts.Services, err = c.plugin.Services(tenant.Relying(ctx))
 	return opts, err
 }
@@ -152,18 +152,8 @@ func (c *client) Invoke(ctx context.Context, call *rpc.Call) error {
 // watch closes the connection of a host that has gone silent, which frees what its calls hold.
 func (c *client) watch() {
 	period := c.server.options.SilenceTimeout / silentPings
-	for missed := 0; missed < silentPings; {
-		ctx, cancel := context.WithTimeout(context.Background(), period)
-		if missed++; c.conn.Ping(ctx) == nil {
-			missed = 0
-		}
-		select {
-		case <-ctx.Done():
-		case <-c.conn.Done():
-		}
-		if cancel(); c.conn.Err() != nil {
-			return
-		}
+	if c.conn.KeepAlive(context.Background(), period, period) == nil {
+		return
 	}
 	c.log.Warn("dropping a host that answers no pings", "for", c.server.options.SilenceTimeout)
 	_ = c.conn.Close()

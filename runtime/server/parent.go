@@ -178,7 +178,7 @@ func (p *private) close() error {
 func (p *private) wait(ctx context.Context) error {
 	c := p.session.conn
 	select {
-	case <-p.session.goodbye:
+	case <-c.Leaving():
 	case <-ctx.Done():
 		c.Goodbye("the server was told to stop")
 	case <-c.Done():

@@ -7,10 +7,13 @@
 package server
 
 import (
+	"cmp"
 	"context"
+	"log/slog"
 
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
+	"github.com/pluginart/pluginart/runtime/internal/frame"
 	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/internal/tenant"
 	"github.com/pluginart/pluginart/runtime/internal/transport"
@@ -22,15 +25,16 @@ const maxCalls = 8 * wire.DefaultMaxCalls
 
 // session is the connection to one client.
 type session struct {
-	goodbye   chan struct{} // closed if the client says it
+	tenant    tenant.ID
 	connected chan struct{} // closed once conn is set, or will not be
 	conn      *conn.Conn
 }
 
-type sessionKey struct{}
+// Tenant keeps the session's cached replies apart.
+func (s *session) Tenant() tenant.ID { return s.tenant }
 
 func newSession() *session {
-	return &session{goodbye: make(chan struct{}), connected: make(chan struct{})}
+	return &session{tenant: tenant.New(), connected: make(chan struct{})}
 }
 
 // accept shakes hands with the client. Its calls, and all that are nested in them,
@@ -39,8 +43,7 @@ func (s *session) accept(ctx context.Context, t transport.Transport, answer func
 	defer close(s.connected)
 	s.conn, err = conn.Accept(ctx, t, func(hello *wire.Hello) (conn.Options, error) {
 		opts, err := answer(hello)
-		opts.Values = context.WithValue(tenant.With(context.Background(), tenant.New()), sessionKey{}, s)
-		opts.MaxCalls, opts.OnGoodbye = maxCalls, func(string) { close(s.goodbye) }
+		opts.MaxCalls, opts.Peer, opts.Log = maxCalls, s, cmp.Or(opts.Log, slog.Default())
 		return opts, err
 	})
 	return err
@@ -50,9 +53,11 @@ func (s *session) accept(ctx context.Context, t transport.Transport, answer func
 // client caused goes to owner, which is nil if the host is shared.
 func callbacks(owner *session) rpc.Conn {
 	return rpc.ConnFunc(func(ctx context.Context, call *rpc.Call) error {
-		s, ok := ctx.Value(sessionKey{}).(*session)
-		if !ok {
-			s = owner
+		s := owner
+		for f := range frame.All(ctx) {
+			if peer, ok := f.Peer.(*session); ok {
+				s = peer
+			}
 		}
 		if s == nil {
 			return refusal.Errorf(rpc.FailedPrecondition, "%s was called outside any call, and a server with many hosts has none to ask; use the handler's context", call.Method)

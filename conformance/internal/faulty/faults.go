@@ -135,8 +135,8 @@ var faults = map[string]fault{
 	"vague-mismatch":  {"calls/shape", recodes(rpc.ContractMismatch, rpc.Internal)},
 	"blames-itself":   {"calls/undecodable config/refused config/renewed", recodes(rpc.InvalidArgument, rpc.Internal)},
 	"loses-metadata":  {"calls/metadata callbacks/context", func(r *relay) { r.down.editCall(func(c *call) { c.Metadata = nil }) }},
-	"deaf-to-cancel":  {"cancel/handler streams/cancel callbacks/cancel", func(r *relay) { r.down.drop(wire.KindCancel, always) }},
-	"loses-deadlines": {"deadline/visible deadline/handler callbacks/context", func(r *relay) { r.down.editCall(func(c *call) { c.TimeoutMicros = 0 }) }},
+	"deaf-to-cancel":  {"cancel/handler streams/cancel streams/abandon callbacks/cancel", func(r *relay) { r.down.drop(wire.KindCancel, always) }},
+	"loses-deadlines": {"deadline/visible deadline/handler streams/abandon callbacks/context", func(r *relay) { r.down.editCall(func(c *call) { c.TimeoutMicros = 0 }) }},
 	"reverses-concerns": {"calls/concerns callbacks/concerns", func(r *relay) {
 		r.up.editResult(func(result *wire.Result) { slices.Reverse(result.Concerns) })
 	}},
@@ -149,8 +149,15 @@ var faults = map[string]fault{
 		reply := new(api.Message)
 		r.up.editMessage("Sum", reply, func() { reply.Text = reply.Text[:len(reply.Text)/2] })
 	}},
-	"half-duplex": {"streams/both calls/concurrent callbacks/stream goodbye/host goodbye/sigterm", func(r *relay) {
+	"half-duplex": {"streams/both streams/abandon calls/concurrent callbacks/stream goodbye/host goodbye/sigterm", func(r *relay) {
 		r.up.drop(wire.KindData, func(f *frame) bool { return f.call.flags&bothStream == bothStream })
+	}},
+	"ends-abandoned-streams": {"streams/abandon", func(r *relay) {
+		r.up.on(wire.KindCancel, func(f *frame) {
+			if f.call.flags&wire.ClientStreams != 0 {
+				f.Kind = wire.KindEnd
+			}
+		})
 	}},
 	"hides-stream-errors": {"streams/error", recodes(rpc.FailedPrecondition, rpc.OK)},
 	"overspends":          {"credit/respected", func(r *relay) { r.down.editHello(func(h *wire.Hello) { h.Window += 200 }) }},

@@ -1,65 +1,96 @@
 package conn
 
 import (
+	"bytes"
 	"math/bits"
+	"slices"
 	"sync"
+
+	"github.com/pluginart/pluginart/internal/wire"
 )
 
-// Buffers come in powers of two. Those past the largest class are left to the collector.
-const (
-	minClass = 7
-	maxClass = 23
-)
+// pools holds buffers of up to one frame, in sizes that waste at most 32 bytes or an eighth.
+var pools [72]sync.Pool
 
-var pools [maxClass + 1]sync.Pool
+// classOf returns the pool for a size, and the capacity of its buffers.
+func classOf(size int) (class, capacity int) {
+	last := max(size, 1) - 1
+	shift := max(bits.Len(uint(last))-4, 5)
+	return (shift-5)*8 + last>>shift, (last>>shift + 1) << shift
+}
 
-// buffer holds one received message.
+// buffer holds a received message, or the latest part of a long one.
 type buffer struct {
-	b    []byte
-	next *buffer // in a call's inbox
+	b       []byte
+	earlier *buffer // the part before
+	before  int     // bytes in the earlier parts, which are full
+	next    *buffer // in a call's inbox
 }
 
 func newBuffer(size int) *buffer {
-	class := max(bits.Len(uint(max(size, 1)-1)), minClass)
-	if class <= maxClass {
-		if buf, ok := pools[class].Get().(*buffer); ok {
+	class, capacity := classOf(size)
+	if buf, ok := pools[class].Get().(*buffer); ok {
+		return buf
+	}
+	return &buffer{b: make([]byte, 0, capacity)}
+}
+
+// add returns buf, which may be nil, with a frame's payload added. Nothing is moved.
+func (buf *buffer) add(p []byte, more bool) *buffer {
+	if buf != nil {
+		fits := min(len(p), cap(buf.b)-len(buf.b))
+		if buf.b, p = append(buf.b, p[:fits]...), p[fits:]; len(p) == 0 {
 			return buf
 		}
 	}
-	return &buffer{b: make([]byte, 0, 1<<class)}
-}
-
-// grow returns buf, which may be nil, with p added. Room is made only for
-// bytes that have arrived, within a small factor, never on a peer's word.
-func (buf *buffer) grow(p []byte, more bool) *buffer {
-	if size := buf.len() + len(p); buf == nil || size > cap(buf.b) {
-		if more && size <= 1<<(maxClass-2) {
-			size *= 4 // Fewer copies of a message that is still coming.
-		}
-		larger := newBuffer(size)
-		if buf != nil {
-			larger.b = append(larger.b, buf.b...)
-			buf.free()
-		}
-		buf = larger
+	size := len(p)
+	if more {
+		size = wire.MaxPayload
 	}
-	buf.b = append(buf.b, p...)
-	return buf
+	part := newBuffer(size)
+	part.b, part.earlier, part.before = append(part.b, p...), buf, buf.len()
+	return part
 }
 
 func (buf *buffer) len() int {
 	if buf == nil {
 		return 0
 	}
-	return len(buf.b)
+	return buf.before + len(buf.b)
+}
+
+// capacity is the memory that the message takes, which is what limits count.
+func (buf *buffer) capacity() int {
+	if buf == nil {
+		return 0
+	}
+	return buf.before + cap(buf.b)
+}
+
+// bytes returns the message in one piece, which is good until free. Joining a
+// long one takes time, so the mutex is not held for it.
+func (buf *buffer) bytes() []byte {
+	if buf.earlier == nil {
+		return buf.b
+	}
+	parts := make([][]byte, 0, buf.before/wire.MaxPayload+1)
+	for part := buf; part != nil; part = part.earlier {
+		parts = append(parts, part.b)
+	}
+	slices.Reverse(parts)
+	whole := bytes.Join(parts, nil)
+	buf.earlier.free()
+	buf.b, buf.earlier, buf.before = whole, nil, 0
+	return whole
 }
 
 func (buf *buffer) free() {
-	if buf == nil {
-		return
-	}
-	if class := bits.Len(uint(cap(buf.b) - 1)); class <= maxClass {
-		buf.b, buf.next = buf.b[:0], nil
-		pools[class].Put(buf)
+	for buf != nil {
+		earlier := buf.earlier
+		if class, capacity := classOf(cap(buf.b)); capacity == cap(buf.b) && capacity <= wire.MaxPayload {
+			*buf = buffer{b: buf.b[:0]}
+			pools[class].Put(buf)
+		}
+		buf = earlier
 	}
 }

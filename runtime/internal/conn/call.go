@@ -3,13 +3,19 @@ package conn
 import (
 	"context"
 	"encoding/binary"
+	"math"
 
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
-// window is the credit that each stream towards this side starts with.
-const window = wire.DefaultWindow
+// Credit is a promise of memory. A host cannot promise a whole window to every
+// stream that a plugin may open, so it starts each with less, and widens some.
+const (
+	window     = wire.DefaultWindow
+	hostWindow = wire.MaxPayload
+	maxWidened = 32
+)
 
 // call is what the two ends of a call have in common: messages in, messages out, and credit.
 type call struct {
@@ -24,27 +30,32 @@ type call struct {
 	received   bool // a whole message has arrived
 	partial    *buffer
 	head, tail *buffer
-	held       *int // where buffered bytes are counted, if anywhere
+	window     int // the credit that the peer has when it is owed none
 	peerCredit int
 	owed       int
+
+	bounded bool // held counts towards the connection's limit
+	held    int
 
 	streamsOut bool
 	credit     int
 	sendable   signal // raised on credit and on closing
 
-	waiter
+	wakeup chan struct{} // set while its reader sleeps
 }
 
 func (c *Conn) newCall(id uint64, streamsIn, streamsOut bool) call {
-	return call{id: id, streamsIn: streamsIn, streamsOut: streamsOut, peerCredit: window, credit: c.peer.Window}
+	return call{id: id, streamsIn: streamsIn, streamsOut: streamsOut, window: c.window, peerCredit: c.window, credit: c.peer.Window}
 }
 
 // ready reports whether the call's reader has something to act on.
 func (k *call) ready() bool { return k.ended || k.streamsIn && k.head != nil }
 
-func (k *call) hold(bytes int) {
-	if k.held != nil {
-		*k.held += bytes
+// hold counts memory of a call. What fits in its own allowance is never refused.
+func (c *Conn) hold(k *call, bytes int) {
+	if k.bounded {
+		c.held += max(k.held+bytes, allowance) - max(k.held, allowance)
+		k.held += bytes
 	}
 }
 
@@ -59,8 +70,13 @@ func (c *Conn) receive(k *call, f wire.Frame) *rpc.Error {
 	case size > c.maxMessage:
 		return rpc.Errorf(rpc.ResourceExhausted, "a message of %d bytes or more is past the limit of %d (max_message_bytes)", size, c.maxMessage)
 	}
-	k.hold(len(f.Payload))
-	if k.partial = k.partial.grow(f.Payload, more); more {
+	before := k.partial.capacity()
+	k.partial = k.partial.add(f.Payload, more)
+	c.hold(k, k.partial.capacity()-before)
+	if limit := heldBytes + 2*int64(c.maxMessage); k.held > allowance && int64(c.held) > limit {
+		return rpc.Errorf(rpc.ResourceExhausted, "requests that wait for the other side are past its limit of %d bytes", limit)
+	}
+	if more {
 		return nil
 	}
 	if k.head == nil {
@@ -69,35 +85,54 @@ func (c *Conn) receive(k *call, f wire.Frame) *rpc.Error {
 		k.tail.next = k.partial
 	}
 	k.tail, k.partial, k.received = k.partial, nil, true
-	k.peerCredit -= size + wire.MessageOverhead
-	k.hold(wire.MessageOverhead)
 	if k.streamsIn {
-		c.answered = c.answered || k.following
+		k.peerCredit -= size + wire.MessageOverhead
+		c.hold(k, wire.MessageOverhead)
 		c.wake(k)
 	}
 	return nil
 }
 
-// take removes the oldest message, if any, and returns its credit when enough is owed.
+// take removes the oldest message, if any, and queues credit when enough is owed.
 func (c *Conn) take(k *call) *buffer {
 	buf := k.head
 	if buf == nil {
 		return nil
 	}
-	k.head = buf.next
-	cost := len(buf.b) + wire.MessageOverhead
-	k.hold(-cost)
-	if k.owed += cost; k.streamsIn && !k.ended && k.owed >= window/4 {
+	if k.head = buf.next; k.streamsIn {
+		c.hold(k, -buf.capacity()-wire.MessageOverhead)
+		if k.owed += buf.len() + wire.MessageOverhead; k.owed >= k.window/4 {
+			c.grant(k)
+		}
+	}
+	return buf
+}
+
+// grant queues the credit that a stream is owed, and widens its window if it can.
+func (c *Conn) grant(k *call) {
+	if k.ended || !k.streamsIn {
+		return
+	}
+	if k.window < window && (!k.bounded || c.widened < maxWidened) {
+		if k.owed, k.window = k.owed+window-k.window, window; k.bounded {
+			c.widened++
+		}
+	}
+	if k.owed > 0 {
 		c.post(wire.Frame{Kind: wire.KindCredit, ID: k.id, Payload: binary.LittleEndian.AppendUint32(nil, uint32(k.owed))})
 		k.peerCredit, k.owed = k.peerCredit+k.owed, 0
 	}
-	return buf
+}
+
+func (k *call) addCredit(f wire.Frame) {
+	k.credit = int(min(int64(k.credit)+int64(binary.LittleEndian.Uint32(f.Payload)), math.MaxInt32))
+	k.sendable.raise()
 }
 
 // close stops the call in both directions. Whole messages stay in the inbox.
 func (c *Conn) close(k *call, err *rpc.Error) {
 	k.closed, k.ended, k.err = true, true, err
-	k.hold(-k.partial.len())
+	c.hold(k, -k.partial.capacity())
 	k.partial.free()
 	k.partial = nil
 	k.sendable.raise()
@@ -111,7 +146,31 @@ func (c *Conn) discard(k *call) {
 	}
 }
 
-func (c *Conn) checkSize(what string, message []byte) *rpc.Error {
+// each hands a stream's messages to deliver. It returns nil only at a normal
+// end, which a stream whose context has ended never has.
+func (c *Conn) each(ctx context.Context, k *call, deliver func([]byte) error) error {
+	for {
+		c.mu.Lock()
+		c.await(ctx, k)
+		item, failure := c.take(k), k.err
+		c.flush()
+		c.mu.Unlock()
+		switch err := ctx.Err(); {
+		case err != nil:
+			return rpc.AsError(err)
+		case item == nil && failure != nil:
+			return failure
+		case item == nil:
+			return nil
+		}
+		err := deliver(item.bytes())
+		if item.free(); err != nil {
+			return err
+		}
+	}
+}
+
+func (c *Conn) checkSize(what string, message []byte) error {
 	if len(message) <= c.maxMessage {
 		return nil
 	}
@@ -120,23 +179,22 @@ func (c *Conn) checkSize(what string, message []byte) *rpc.Error {
 
 var errCallOver = rpc.Errorf(rpc.Canceled, "the call has ended")
 
-// sendErr says why nothing more can be sent.
-func (k *call) sendErr() error {
-	if k.err != nil {
-		return k.err
+// sendItem sends a message of a stream, once it has credit.
+func (c *Conn) sendItem(ctx context.Context, k *call, what string, message []byte) error {
+	if err := c.checkSize(what, message); err != nil {
+		return err
 	}
-	return errCallOver
-}
-
-// send queues a message once it has credit.
-func (c *Conn) send(ctx context.Context, k *call, message []byte) error {
-	if k.streamsOut {
-		for k.credit <= 0 && !k.closed {
-			if err := c.wait(ctx, k.sendable.channel(), nil); err != nil {
-				return err
-			}
+	if err := ctx.Err(); err != nil {
+		return rpc.AsError(err)
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for k.credit <= 0 && !k.closed {
+		if err := c.wait(ctx, k.sendable.channel(), nil); err != nil {
+			return err
 		}
-		k.credit -= len(message) + wire.MessageOverhead
 	}
+	k.credit -= len(message) + wire.MessageOverhead
+	defer c.flushSoon()
 	return c.enqueue(ctx, k, wire.KindData, message)
 }

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"math/rand/v2"
 	"runtime"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
@@ -85,6 +86,9 @@ func TestBlockedInlineHandlerStopsNeitherPingsNorCancelsNorCalls(t *testing.T) {
 		entered, told := make(chan struct{}), make(chan error, 1)
 		host, plugin := connect(t, l, Options{}, handler{do: func(ctx context.Context, m *msg) (*msg, error) {
 			if m.Text == "block" {
+				if !strings.Contains(string(debug.Stack()), "runInline") {
+					t.Error("the handler is not on the reader's goroutine, so this test shows nothing")
+				}
 				close(entered)
 				<-ctx.Done()
 				told <- ctx.Err()
@@ -96,9 +100,6 @@ func TestBlockedInlineHandlerStopsNeitherPingsNorCancelsNorCalls(t *testing.T) {
 		ctx, cancel := context.WithCancel(t.Context())
 		done := async(func() error { return errOf(client.Do(ctx, &msg{Text: "block"})) })
 		receive(t, "the handler", entered)
-		if locked(plugin, func() int { return plugin.inline }) != 1 {
-			t.Fatal("the handler is not on the reader's goroutine, so this test shows nothing")
-		}
 		must(t, host.Ping(t.Context()))
 		echo(t, client)
 		cancel()
@@ -235,25 +236,6 @@ func TestNestedCallsShareContextAndNeverDeadlock(t *testing.T) {
 	})
 }
 
-func TestCancellingTheRootCancelsACallbackThatThePluginKeeps(t *testing.T) {
-	entered, told := make(chan struct{}), make(chan struct{})
-	var plugin, host *Conn
-	host, plugin = connect(t, links["pipes"], handler{do: func(ctx context.Context, _ *msg) (*msg, error) {
-		close(entered)
-		<-ctx.Done()
-		close(told)
-		return nil, ctx.Err()
-	}}.options(), handler{do: func(ctx context.Context, m *msg) (*msg, error) {
-		return testapi.NewTestClient(plugin).Do(context.WithoutCancel(ctx), m)
-	}}.options())
-	ctx, cancel := context.WithCancel(t.Context())
-	done := async(func() error { return errOf(testapi.NewTestClient(host).Do(ctx, &msg{})) })
-	receive(t, "the callback", entered)
-	cancel()
-	receive(t, "the callback to be cancelled", told)
-	wantCode(t, receive(t, "the root", done), rpc.Canceled)
-}
-
 func TestConcernsPastOneFrameArriveInOrder(t *testing.T) {
 	var want []string
 	for i := range 20_000 {
@@ -301,8 +283,8 @@ func TestCallersWaitAtThePeersLimit(t *testing.T) {
 
 func TestGoodbyeLetsOpenCallsFinishAndRefusesNewOnes(t *testing.T) {
 	onEachTransport(t, func(t *testing.T, l link) {
-		entered, release, heard := make(chan struct{}), make(chan struct{}), make(chan string, 1)
-		host, plugin := connect(t, l, Options{OnGoodbye: func(reason string) { heard <- reason }}, handler{do: func(context.Context, *msg) (*msg, error) {
+		entered, release := make(chan struct{}), make(chan struct{})
+		host, plugin := connect(t, l, Options{}, handler{do: func(context.Context, *msg) (*msg, error) {
 			close(entered)
 			<-release
 			return &msg{Data: make([]byte, 2<<20)}, nil
@@ -314,7 +296,8 @@ func TestGoodbyeLetsOpenCallsFinishAndRefusesNewOnes(t *testing.T) {
 		if e := wantCode(t, errOf(client.Echo(t.Context(), &msg{})), rpc.Unavailable); !e.NotStarted {
 			t.Errorf("the refusal is not marked safe to repeat: %#v", e)
 		}
-		if reason := receive(t, "the goodbye", heard); reason != "upgrade" {
+		receive(t, "the goodbye", host.Leaving())
+		if reason := host.LeavingReason(); reason != "upgrade" {
 			t.Errorf("reason = %q", reason)
 		}
 		close(release)

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/pluginart/pluginart/runtime/codec"
+	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/rpc"
 	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
@@ -90,6 +91,25 @@ func TestExpiredConfigurationIsReleasedAndPreparedAgain(t *testing.T) {
 	eventually(t, "the release", func() bool { return gs.closed.Load() == gs.built.Load() })
 	wantGreeting(t, with(host, "b"), "b")
 	wantGreeting(t, with(host, "a"), "a")
+}
+
+func TestReleasedConfigurationIsDroppedByThePeer(t *testing.T) {
+	var gs greeters
+	host, _ := connect(t, links["pipes"], Options{}, gs.options())
+	wantGreeting(t, with(host, "a"), "a")
+	must(t, with(host, "a").Invoke(t.Context(), builtin("", testapi.TestInfo, scope.MethodRelease, nil)))
+	eventually(t, "the release", func() bool { return gs.closed.Load() == 1 })
+	wantGreeting(t, with(host, "a"), "a")
+}
+
+func TestCallThatNeedsTheConfigurationBeingBuiltIsACycle(t *testing.T) {
+	var host, plugin *Conn
+	host, plugin = connect(t, links["memory"], handler{do: func(ctx context.Context, m *msg) (*msg, error) {
+		return testapi.NewTestClient(with(host, "a")).Echo(ctx, m)
+	}}.options(), Options{Handler: testapi.NewConfigurableTestService(func(ctx context.Context, _ *testapi.Config) (testapi.TestHandler, error) {
+		return handler{}, errOf(testapi.NewTestClient(plugin).Do(ctx, &msg{}))
+	})})
+	wantCode(t, errOf(testapi.NewTestClient(with(host, "a")).Echo(t.Context(), &msg{})), rpc.Cycle)
 }
 
 func TestEvictedConfigurationIsPreparedAgainUnnoticed(t *testing.T) {

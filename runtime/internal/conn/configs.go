@@ -2,12 +2,15 @@ package conn
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
+	"github.com/pluginart/pluginart/runtime/internal/rescue"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
@@ -21,6 +24,7 @@ const (
 // configs is the callee's record of what the peer's tokens stand for.
 type configs struct {
 	release rpc.Conn
+	log     *slog.Logger
 	any     atomic.Bool // lets calls skip the lock until there is a configuration
 
 	mu     sync.Mutex
@@ -48,48 +52,53 @@ type config struct {
 // serve runs a call on handler, under the configuration that its token stands for.
 func (cs *configs) serve(in *incoming, handler rpc.Conn) (err error) {
 	preparing := in.route.method.Name == scope.MethodConfigure
-	if !preparing && in.header.Config == 0 && !cs.any.Load() {
-		return handler.Invoke(in.ctx, &in.rc)
+	if !preparing && in.config == 0 && !cs.any.Load() {
+		return handler.Invoke(&in.ctx, &in.rc)
 	}
-	cfg, refusal := cs.acquire(in, preparing)
-	if refusal != nil {
-		return notStarted(refusal)
+	cfg, err := cs.acquire(in, preparing)
+	if err != nil {
+		return err
 	}
 	prepared := false
 	if cfg != nil {
 		defer func() { cs.done(cfg, prepared) }()
 		in.rc.Config = cfg.value
 	}
-	err = handler.Invoke(in.ctx, &in.rc)
+	err = handler.Invoke(&in.ctx, &in.rc)
 	prepared = err == nil
 	return err
 }
 
 // acquire returns nil for a default that was never prepared.
-func (cs *configs) acquire(in *incoming, preparing bool) (*config, *rpc.Error) {
-	key := configKey{in.route.plugin, in.route.method.Service.Name, in.header.Config}
+func (cs *configs) acquire(in *incoming, preparing bool) (*config, error) {
+	key := configKey{in.route.plugin, in.route.method.Service.Name, in.config}
 	cs.mu.Lock()
 	defer cs.mu.Unlock()
 	cfg := cs.byKey[key]
 	switch {
 	case preparing && cfg == nil:
 		if !cs.makeRoom(len(in.rc.Request)) {
-			return nil, rpc.Errorf(rpc.ResourceExhausted, "the limit of %d configurations or %d bytes is in use", maxConfigs, maxConfigBytes)
+			return nil, refusal.Errorf(rpc.ResourceExhausted, "the limit of %d configurations or %d bytes is in use", maxConfigs, maxConfigBytes)
 		}
 		// Private, so that two tokens or two peers never share a handler.
 		cfg = &config{key: key, value: rpc.NewConfig(in.rc.Request).Private(), size: len(in.rc.Request)}
-		cfg.lifetime = time.Duration(min(in.header.LifetimeMillis, uint64(maxTimeout/time.Millisecond))) * time.Millisecond
 		if cs.byKey == nil {
 			cs.byKey = map[configKey]*config{}
 		}
 		cs.byKey[key], cs.bytes = cfg, cs.bytes+cfg.size
 		cs.any.Store(true)
 	case preparing && !bytes.Equal(cfg.value.Bytes(), in.rc.Request):
-		return nil, rpc.Errorf(rpc.InvalidArgument, "token %d already stands for another configuration", key.token)
+		return nil, refusal.Errorf(rpc.InvalidArgument, "token %d already stands for another configuration", key.token)
 	case cfg == nil && key.token == 0:
 		return nil, nil
 	case cfg == nil:
-		return nil, rpc.Errorf(rpc.ConfigExpired, "configuration token %d is unknown or has expired", key.token)
+		return nil, refusal.Errorf(rpc.ConfigExpired, "configuration token %d is unknown or has expired", key.token)
+	}
+	if preparing {
+		cfg.lifetime = time.Duration(min(in.lifetimeMillis, uint64(maxTimeout/time.Millisecond))) * time.Millisecond
+		if cfg.timer != nil {
+			cfg.timer.Reset(0) // It is set again for the new lifetime.
+		}
 	}
 	cfg.users++
 	return cfg, nil
@@ -134,7 +143,7 @@ func (cs *configs) expire(cfg *config) {
 	defer cs.mu.Unlock()
 	switch left := cfg.lifetime - time.Since(cfg.lastUsed); {
 	case cs.byKey[cfg.key] != cfg:
-	case cfg.users > 0:
+	case cfg.users > 0 || cfg.lifetime == 0:
 		cfg.timer = nil // The last user sets it again.
 	case left > 0:
 		cfg.timer.Reset(left)
@@ -165,13 +174,9 @@ func (cs *configs) drop(cfg *config) {
 	}
 	call := builtin(cfg.key.plugin, &rpc.ServiceInfo{Name: cfg.key.service}, scope.MethodRelease, nil)
 	call.Config = cfg.value
-	go func() {
-		var err error
-		defer guard(&err, "Close", func() {
-			if err != nil && rpc.CodeOf(err) != rpc.Unimplemented {
-				slog.Warn("releasing a configuration failed", "service", cfg.key.service, "error", err)
-			}
-		})
-		err = cs.release.Invoke(context.Background(), call)
-	}()
+	go rescue.Run(cs.log, "Close", func() error { return cs.release.Invoke(context.Background(), call) }, func(err error) {
+		if err != nil && rpc.CodeOf(err) != rpc.Unimplemented {
+			cmp.Or(cs.log, slog.Default()).Warn("releasing a configuration failed", "service", cfg.key.service, "error", err)
+		}
+	})
 }

@@ -2,20 +2,20 @@
 //
 // Waking a thread costs more than all else in a call, so a lone call wakes
 // nobody: the caller writes its request and reads its own reply, and a quick
-// handler runs on the goroutine that read the request. read.go says how slow
-// handlers and absent callers are kept from stalling the rest.
+// handler runs on the goroutine that read the request. read.go says how the
+// connection is still read at all times.
 //
-// One mutex guards a connection. It is never held over I/O or user code.
+// One mutex guards a connection, and is never held over I/O or a handler. A function
+// returns with it as it found it; wait, await, flush and fill let go of it meanwhile.
 package conn
 
 import (
 	"context"
 	"errors"
 	"io"
+	"log/slog"
 	"sync"
 	"time"
-
-	"golang.org/x/sync/semaphore"
 
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
@@ -37,8 +37,13 @@ type Options struct {
 	// Release is called with the method $release when a configuration that
 	// Handler prepared is dropped. A Mux does the right thing with it.
 	Release rpc.Conn
-	// Values, if not nil, has values that the context of each of Handler's calls has too.
-	Values context.Context
+	// Peer says who the other side is, in the frame of each of Handler's calls.
+	Peer any
+	// Log, if not nil, takes the panics of users' code, and errors then hold no stack.
+	Log *slog.Logger
+	// Version is sent in the handshake, and Features beside the connection's own.
+	Version  string
+	Features []string
 	// Plugin and Token are sent by a host in the handshake.
 	Plugin, Token string
 	// MaxMessageBytes is the largest message. With 0, a host takes the default
@@ -55,45 +60,64 @@ type Options struct {
 	Stray io.Writer
 	// AnnounceContracts leaves the checking of this side's calls to the peer.
 	AnnounceContracts bool
-	// OnGoodbye is called once, on its own goroutine, if the peer says goodbye first.
-	OnGoodbye func(reason string)
+	// OnRoom is called, with no lock held, when room is freed after a Reserve has failed.
+	OnRoom func()
 	// OnKeep is called, in order, for each KEEP frame. It must not block or use the connection.
 	OnKeep func(keep bool)
 }
 
 // Conn is one side of a connection. It is safe for concurrent use.
 type Conn struct {
-	opts       Options
-	isHost     bool
-	peer       *wire.Hello
-	services   []*rpc.ServiceInfo
-	maxMessage int
-	done       chan struct{}
+	opts            Options
+	isHost          bool
+	peer            *wire.Hello
+	services        []*rpc.ServiceInfo
+	maxMessage      int
+	window          int  // the credit that each stream towards this side starts with
+	outlive, settle bool // features in use
+	done, leaving   chan struct{}
 
-	transport     transport.Transport
-	interruptible transport.Interruptible // these three are nil if the transport lacks them
-	tryWriter     transport.TryWriter
-	poller        transport.Poller
-	closeOnce     sync.Once
+	transport transport.Transport
+	tryWriter transport.TryWriter // these two are nil if the transport lacks them
+	poller    transport.Poller
+	closeOnce sync.Once
 
-	callSlots, byteSlots *semaphore.Weighted
-	tokens               tokens
-	configs              configs
+	room    room
+	tokens  tokens
+	configs configs
 
 	mu sync.Mutex
 	reader
 	writer
 	contracts
+	life
 	err                       error
 	outgoing                  map[uint64]*outgoing
+	lingering                 map[uint64]usage // calls given up, whose handlers may still run
 	incoming                  map[uint64]*incoming
 	nextID, lastPeerID        uint64
 	handlers                  int // incoming calls whose handlers have not returned
-	held                      int // bytes of requests held for them
-	pings                     map[uint64]chan struct{}
-	lastPing                  uint64
+	held                      int // bytes that they hold past their allowances
+	widened                   int // those whose window has been widened
 	saidGoodbye, heardGoodbye bool
+	leavingReason             string
 	idle                      signal // raised when calls end or the write queue empties
+}
+
+// PeerVersion returns the peer's Options.Version.
+func (c *Conn) PeerVersion() string { return c.peer.Version }
+
+// PeerHello returns what the peer said in the handshake, which must not be changed.
+func (c *Conn) PeerHello() *wire.Hello { return c.peer }
+
+// Leaving is closed if the peer says goodbye first, before any call is refused for that.
+func (c *Conn) Leaving() <-chan struct{} { return c.leaving }
+
+// LeavingReason returns the text of that goodbye.
+func (c *Conn) LeavingReason() string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.leavingReason
 }
 
 // Services returns what the peer serves.
@@ -115,7 +139,7 @@ func (c *Conn) Err() error {
 
 // Start runs the plugin's start hook.
 func (c *Conn) Start(ctx context.Context) error {
-	return c.invoke(ctx, builtin("", &rpc.ServiceInfo{}, scope.MethodStart, nil), wire.Call{})
+	return c.Invoke(ctx, builtin("", &rpc.ServiceInfo{}, scope.MethodStart, nil))
 }
 
 func builtin(plugin string, service *rpc.ServiceInfo, name string, request []byte) *rpc.Call {
@@ -127,30 +151,6 @@ func builtin(plugin string, service *rpc.ServiceInfo, name string, request []byt
 	}
 }
 
-// Ping waits for the peer to answer a ping, which it does however busy its handlers are.
-func (c *Conn) Ping(ctx context.Context) error {
-	pong := make(chan struct{})
-	c.mu.Lock()
-	c.lastPing++
-	id := c.lastPing
-	c.pings[id] = pong
-	c.post(wire.Frame{Kind: wire.KindPing, ID: id})
-	c.unlock()
-	defer func() {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		delete(c.pings, id)
-	}()
-	select {
-	case <-pong:
-		return nil
-	case <-c.done:
-		return lost(c.Err())
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
 // Keep asks the host not to stop this plugin when it is idle, or withdraws that.
 func (c *Conn) Keep(keep bool) {
 	f := wire.Frame{Kind: wire.KindKeep, Flags: wire.Skippable}
@@ -158,17 +158,19 @@ func (c *Conn) Keep(keep bool) {
 		f.ID = 1
 	}
 	c.mu.Lock()
+	defer c.mu.Unlock()
 	c.post(f)
-	c.unlock()
+	c.flush()
 }
 
 // Goodbye tells the peer that this side is about to close, unless either has said so.
 func (c *Conn) Goodbye(reason string) {
 	c.mu.Lock()
-	defer c.unlock()
+	defer c.mu.Unlock()
 	if !c.saidGoodbye && !c.heardGoodbye {
 		c.saidGoodbye = true
 		c.post(wire.Frame{Kind: wire.KindGoodbye, Payload: []byte(clip(reason))})
+		c.flush()
 	}
 }
 
@@ -219,13 +221,13 @@ func (c *Conn) fail(cause error) {
 	c.err = cause
 	c.watchdog.Close()
 	for _, out := range c.outgoing {
-		c.endOutgoing(out, lost(cause))
+		c.endOutgoing(out, Lost, lost(cause))
 	}
 	for _, in := range c.incoming {
 		c.abandon(in, lost(cause))
 	}
 	close(c.done)
-	c.room.raise()
+	c.shorter.raise()
 	c.idle.raise()
 	if errors.Is(cause, wire.ErrProtocol) {
 		c.queue = wire.Frame{Kind: wire.KindAbort, Payload: []byte(clip(cause.Error()))}.Append(c.queue)
@@ -246,6 +248,7 @@ func (c *Conn) flushAbort() {
 	ctx, cancel := context.WithTimeout(context.Background(), abortGrace)
 	defer cancel()
 	c.mu.Lock()
+	c.flush()
 	for len(c.queue) > 0 || c.writing && errors.Is(c.err, wire.ErrProtocol) {
 		if c.wait(ctx, c.idle.channel(), nil) != nil {
 			break
@@ -260,12 +263,6 @@ func lost(cause error) *rpc.Error {
 		return rpc.Errorf(rpc.Unavailable, "the other side closed the connection: %w", cause)
 	}
 	return rpc.Errorf(rpc.Unavailable, "connection lost: %w", cause)
-}
-
-// notStarted marks the error of a call that never reached a handler.
-func notStarted(err *rpc.Error) *rpc.Error {
-	err.NotStarted = true
-	return err
 }
 
 // clip cuts text to what a frame holds.
@@ -297,7 +294,7 @@ func (s *signal) raise() {
 
 // wait lets go of the mutex until a channel is ready or ctx ends.
 func (c *Conn) wait(ctx context.Context, a, b <-chan struct{}) error {
-	c.unlock()
+	c.mu.Unlock()
 	defer c.mu.Lock()
 	select {
 	case <-a:

@@ -1,16 +1,14 @@
 package conn
 
 import (
-	"encoding/binary"
 	"fmt"
-	"math"
 
 	"github.com/pluginart/pluginart/internal/wire"
 )
 
-// dispatch acts on the buffered frames. It stops at a call that is ready to
-// run and that inline accepts, and returns it; others get their own goroutines.
-func (c *Conn) dispatch(inline func(*incoming) bool) *incoming {
+// dispatch acts on the buffered frames. With inline, it stops at a quick call
+// that is ready to run, and returns it. Others get their own goroutines.
+func (c *Conn) dispatch(inline bool) *incoming {
 	for c.err == nil {
 		f, ok, err := c.frames.Next()
 		var in *incoming
@@ -24,7 +22,8 @@ func (c *Conn) dispatch(inline func(*incoming) bool) *incoming {
 		case !ok:
 			return nil
 		case in != nil:
-			if in.started, in.request = true, in.head; inline(in) {
+			// A single request stays counted until the call retires.
+			if in.started, in.request = true, c.take(&in.call); inline && in.quick() {
 				return in
 			}
 			c.woke = true
@@ -53,8 +52,9 @@ func (c *Conn) handle(f wire.Frame) (*incoming, error) {
 			}
 		}
 	case wire.KindGoodbye:
-		if !c.heardGoodbye && !c.saidGoodbye && c.opts.OnGoodbye != nil {
-			go c.opts.OnGoodbye(string(f.Payload))
+		if !c.heardGoodbye && !c.saidGoodbye {
+			c.leavingReason = string(f.Payload)
+			close(c.leaving)
 		}
 		c.heardGoodbye = true
 	case wire.KindAbort:
@@ -92,15 +92,13 @@ func (c *Conn) handleCallFrame(f wire.Frame) (*incoming, error) {
 		if out := c.outgoing[f.ID]; out != nil {
 			return nil, c.handleOutgoing(out, f)
 		}
+		if f.Kind == wire.KindResult {
+			c.settled(f.ID)
+		}
 	default:
 		if in := c.incoming[f.ID]; in != nil {
 			return c.handleIncoming(in, f), nil
 		}
 	}
 	return nil, nil
-}
-
-func (k *call) addCredit(f wire.Frame) {
-	k.credit = int(min(int64(k.credit)+int64(binary.LittleEndian.Uint32(f.Payload)), math.MaxInt32))
-	k.sendable.raise()
 }

@@ -1,18 +1,19 @@
 package conn
 
 import (
+	"errors"
 	"fmt"
-	"runtime/debug"
-	"strings"
 	"time"
 
 	"github.com/pluginart/pluginart/internal/wire"
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
+	"github.com/pluginart/pluginart/runtime/internal/rescue"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
 // A handler runs on the reader's goroutine if its method has lately been quick.
 const (
-	// quickAlone applies when the caller has no other call that could be held up.
+	// quickAlone applies when there is no other call that could be held up.
 	quickAlone = 200 * time.Microsecond
 	// quickShared is about what a goroutine of its own would cost.
 	quickShared = 5 * time.Microsecond
@@ -26,32 +27,7 @@ var epoch = time.Now()
 
 func (in *incoming) quick() bool {
 	cost := in.route.cost
-	return !in.streamsIn && !in.streamsOut && (cost < quickShared || in.alone && cost < quickAlone)
-}
-
-var errGoexit = &rpc.Error{Code: rpc.Internal, Message: "runtime.Goexit was called", FromHandler: true}
-
-// guard is deferred around user code, which starts with *err set to errGoexit.
-// It turns a panic or an exit into an error with the stack, then calls finish.
-func guard(err *error, what string, finish func()) {
-	switch p := recover(); {
-	case p != nil:
-		*err = &rpc.Error{Code: rpc.Internal, Message: fmt.Sprintf("%s panicked: %v\n\n%s", what, p, stackBelow("\npanic(")), FromHandler: true}
-	case *err == error(errGoexit): //nolint:errorlint // The marker itself, never wrapped.
-		*err = &rpc.Error{Code: rpc.Internal, Message: fmt.Sprintf("%s called runtime.Goexit\n\n%s", what, stackBelow("\nruntime.Goexit(")), FromHandler: true}
-	}
-	finish()
-}
-
-// stackBelow returns this goroutine's stack from the caller of a function, so that the user's line comes first.
-func stackBelow(function string) string {
-	stack := string(debug.Stack())
-	_, below, _ := strings.Cut(stack, function)
-	if lines := strings.SplitN(below, "\n", 3); len(lines) == 3 {
-		heading, _, _ := strings.Cut(stack, "\n")
-		return heading + "\n" + lines[2]
-	}
-	return stack
+	return !in.streamsIn && !in.streamsOut && (cost < quickShared || in.alone && len(in.conn.outgoing) <= 1 && cost < quickAlone)
 }
 
 // runApart is run for a new goroutine. Its stack is grown while that is cheap,
@@ -69,82 +45,72 @@ func growStack(i int) byte {
 
 // run runs the handler and sends the result.
 func (in *incoming) run() {
-	start := time.Since(epoch)
-	var err error = errGoexit
-	defer guard(&err, "the handler", func() { in.finish(err, time.Since(epoch)-start) })
+	c, start := in.conn, time.Since(epoch)
 	in.rc = rpc.Call{Method: &in.route.method, Plugin: in.route.plugin, Reply: in.reply}
 	if in.streamsIn {
 		in.rc.Requests = in.requests
 	} else {
-		in.rc.Request = in.request.b // It stays in the inbox, and counted, until the call retires.
+		in.rc.Request = in.request.bytes()
 	}
-	err = in.conn.configs.serve(in, in.conn.opts.Handler)
+	rescue.Run(c.opts.Log, "the handler",
+		func() error { return c.configs.serve(in, c.opts.Handler) },
+		func(err error) { in.finish(err, time.Since(epoch)-start) })
 }
 
+var errLeft = errors.New("the handler left its loop")
+
 func (in *incoming) requests(yield func([]byte, error) bool) {
-	for {
-		item, err := in.conn.next(in.ctx, &in.call)
-		if item == nil {
-			if err != nil {
-				yield(nil, err)
-			}
-			return
+	err := in.conn.each(&in.ctx, &in.call, func(request []byte) error {
+		if !yield(request, nil) {
+			return errLeft
 		}
-		more := yield(item.b, nil)
-		if item.free(); !more {
-			return
-		}
+		return nil
+	})
+	if err != nil && !errors.Is(err, errLeft) {
+		yield(nil, err)
 	}
 }
 
 func (in *incoming) reply(message []byte) error {
 	c := in.conn
+	if in.streamsOut {
+		return c.sendItem(&in.ctx, &in.call, "reply", message)
+	}
 	if err := c.checkSize("reply", message); err != nil {
 		return err
 	}
-	if !in.streamsOut {
-		c.mu.Lock()
-		defer c.mu.Unlock() // The result follows at once, and joins it in one write.
-		return c.send(in.ctx, &in.call, message)
-	}
-	if err := in.ctx.Err(); err != nil {
-		return rpc.AsError(err)
-	}
 	c.mu.Lock()
-	defer c.unlockJoining()
-	return c.send(in.ctx, &in.call, message)
+	defer c.mu.Unlock() // The result follows at once, and joins it in one write.
+	return c.enqueue(&in.ctx, &in.call, wire.KindData, message)
 }
 
 func (in *incoming) finish(err error, took time.Duration) {
 	c := in.conn
-	payload := resultPayload(rpc.AsError(err), in.concerns.List())
+	if in.ctx.End(); err == nil && (in.streamsIn || in.streamsOut) {
+		err = in.ctx.Err() // The caller may not know yet that its deadline has cut the stream short.
+	}
+	payload := resultPayload(err, in.ctx.concerns.List())
 	c.mu.Lock()
+	defer c.mu.Unlock()
 	in.route.cost += (min(took, maxCost) - in.route.cost) / 8
 	// This fails only if the call was abandoned, and then nobody wants the result.
-	if c.enqueue(in, &in.call, wire.KindResult, payload) == nil {
-		delete(c.incoming, in.id)
-		c.close(&in.call, errCallOver)
+	if c.enqueue(in.ctx.Context, &in.call, wire.KindResult, payload) == nil {
+		in.answered = true
+		c.abandon(in, errCallOver)
 	}
-	c.retire(in)
-	if in.inline {
-		c.inline--
+	if c.retire(in); !in.holdReply {
+		c.flush()
 	}
-	if in.holdReply {
-		c.mu.Unlock()
-	} else {
-		c.unlock()
-	}
-	in.cancel()
 }
 
 // resultPayload encodes an outcome. It cuts what a RESULT cannot hold, so that sending never fails on its content.
-func resultPayload(err *rpc.Error, concerns []string) []byte {
+func resultPayload(err error, concerns []string) []byte {
 	result := wire.Result{Concerns: concerns}
-	if err != nil {
-		result.Code, result.Message = uint64(err.Code), clip(err.Message)
-		if err.FromHandler {
+	if e := rpc.AsError(err); e != nil {
+		result.Code, result.Message = uint64(e.Code), clip(e.Message)
+		if e.FromHandler {
 			result.Origin = wire.OriginHandler
-		} else if err.NotStarted {
+		} else if refusal.Is(err) {
 			result.Origin = wire.OriginNotStarted
 		}
 	}

@@ -9,8 +9,6 @@ import (
 	"slices"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/internal/transport"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -90,10 +88,15 @@ func (c *Conn) agreesOnSharedMemory() bool {
 
 func (c *Conn) hello(sharedMemory bool) *wire.Hello {
 	c.opts.MaxCalls = cmp.Or(c.opts.MaxCalls, wire.DefaultMaxCalls)
+	if c.window = window; c.isHost {
+		c.window = hostWindow
+	}
 	h := &wire.Hello{
 		Contracts:       map[string]string{},
 		MaxMessageBytes: c.opts.MaxMessageBytes,
-		Window:          window,
+		Window:          c.window,
+		Features:        append([]string{wire.FeatureOutlive, wire.FeatureSettle}, c.opts.Features...),
+		Version:         c.opts.Version,
 		MaxCalls:        c.opts.MaxCalls,
 		Runtime:         "go",
 		Plugin:          c.opts.Plugin,
@@ -104,7 +107,7 @@ func (c *Conn) hello(sharedMemory bool) *wire.Hello {
 		h.Contracts[s.Contract.Hash] = s.Contract.Descriptor
 	}
 	if sharedMemory {
-		h.Features = []string{wire.FeatureSharedMemory}
+		h.Features = append(h.Features, wire.FeatureSharedMemory)
 	}
 	return h
 }
@@ -125,24 +128,21 @@ func peerServices(h *wire.Hello) ([]*rpc.ServiceInfo, error) {
 
 // start sets up the state for calls and begins to read.
 func (c *Conn) start() {
-	c.interruptible, _ = c.transport.(transport.Interruptible)
 	c.tryWriter, _ = c.transport.(transport.TryWriter)
 	c.poller, _ = c.transport.(transport.Poller)
 	c.maxMessage = min(c.opts.MaxMessageBytes, c.peer.MaxMessageBytes, math.MaxInt32)
-	c.done = make(chan struct{})
+	c.outlive, c.settle = slices.Contains(c.peer.Features, wire.FeatureOutlive), slices.Contains(c.peer.Features, wire.FeatureSettle)
+	c.done, c.leaving = make(chan struct{}), make(chan struct{})
 	c.outgoing, c.incoming = map[uint64]*outgoing{}, map[uint64]*incoming{}
-	c.pings = map[uint64]chan struct{}{}
-	c.configs.release = c.opts.Release
+	c.pings, c.lingering = map[uint64]chan struct{}{}, map[uint64]usage{}
+	c.configs.release, c.configs.log = c.opts.Release, c.opts.Log
 	c.tokens.lifetime = cmp.Or(c.opts.ConfigLifetime, time.Hour)
 
-	maxCalls := c.peer.MaxCalls
-	c.nextID = 2
-	if c.isHost {
-		c.nextID, maxCalls = 1, min(maxCalls, c.opts.MaxCalls)
+	c.room = room{maxCalls: math.MaxInt, maxHandlers: c.peer.MaxCalls, onRoom: c.opts.OnRoom}
+	if c.nextID = 2; c.isHost {
+		c.nextID, c.room.maxCalls = 1, c.opts.MaxCalls
 	}
-	c.callSlots, c.byteSlots = semaphore.NewWeighted(int64(maxCalls)), semaphore.NewWeighted(largeRequestBytes)
-
-	c.watchdog = transport.NewAlarm(c.transport, c.watch)
+	c.watchdog, c.lastBeat = transport.NewAlarm(c.transport, c.checkInline), time.Since(epoch)
 	c.reading = true
 	go c.readInBackground()
 }

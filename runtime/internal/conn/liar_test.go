@@ -68,13 +68,13 @@ func (m *mock) call() (uint64, <-chan error) {
 func (m *mock) stillWorks() {
 	m.t.Helper()
 	id, done := m.call()
-	m.write(frame(wire.KindData, 0, id, encoded), frame(wire.KindResult, 0, id, nil))
+	m.write(frameOf(wire.KindData, 0, id, encoded), frameOf(wire.KindResult, 0, id, nil))
 	must(m.t, receive(m.t, "a good call", done))
 }
 
 var encoded, _ = codec.Marshal(&msg{Text: "hello"})
 
-func frame(kind wire.Kind, flags wire.Flags, id uint64, payload []byte) []byte {
+func frameOf(kind wire.Kind, flags wire.Flags, id uint64, payload []byte) []byte {
 	return wire.Frame{Kind: kind, Flags: flags, ID: id, Payload: payload}.Append(nil)
 }
 
@@ -86,14 +86,14 @@ func TestBrokenFramingEndsTheConnectionWithAReason(t *testing.T) {
 	for want, bytes := range map[string][]byte{
 		"claims 4294967295 bytes":  append(binary.LittleEndian.AppendUint32(nil, 1<<32-1), make([]byte, 12)...),
 		"claims":                   []byte("this is not a frame at all"),
-		"unknown frame kind 99":    frame(99, 0, 0, nil),
-		"second HELLO":             frame(wire.KindHello, 0, 0, nil),
-		"call 77, which was never": frame(wire.KindResult, 0, 77, nil),
-		"call 78, which was never": frame(wire.KindData, 0, 78, nil),
-		"wrong end":                frame(wire.KindCancel, 0, 1, nil),
+		"unknown frame kind 99":    frameOf(99, 0, 0, nil),
+		"second HELLO":             frameOf(wire.KindHello, 0, 0, nil),
+		"call 77, which was never": frameOf(wire.KindResult, 0, 77, nil),
+		"call 78, which was never": frameOf(wire.KindData, 0, 78, nil),
+		"wrong end":                frameOf(wire.KindCancel, 0, 1, nil),
 		"id 3 is out of order":     callFrame(3, 0, "Do", wire.Call{}),
-		"runs past":                frame(wire.KindResult, 0, 1, []byte{1, 200, 0, 0, 0}),
-		"CREDIT has 1 bytes":       frame(wire.KindCredit, 0, 1, []byte{1}),
+		"runs past":                frameOf(wire.KindResult, 0, 1, []byte{1, 200, 0, 0, 0}),
+		"CREDIT has 1 bytes":       frameOf(wire.KindCredit, 0, 1, []byte{1}),
 		"never announced":          callFrame(2, 0, "Do", wire.Call{Contract: 5}),
 	} {
 		t.Run(want, func(t *testing.T) {
@@ -111,16 +111,16 @@ func TestBrokenFramingEndsTheConnectionWithAReason(t *testing.T) {
 }
 
 func TestLesserFaultsCostOnlyTheirCall(t *testing.T) {
-	ok, reply := frame(wire.KindResult, 0, 1, nil), frame(wire.KindData, 0, 1, encoded)
+	ok, reply := frameOf(wire.KindResult, 0, 1, nil), frameOf(wire.KindData, 0, 1, encoded)
 	for name, c := range map[string]struct {
 		bytes []byte
 		code  rpc.Code
 	}{
-		"garbage reply": {slices.Concat(frame(wire.KindData, 0, 1, []byte("garbage")), ok), rpc.DataLoss},
+		"garbage reply": {slices.Concat(frameOf(wire.KindData, 0, 1, []byte("garbage")), ok), rpc.DataLoss},
 		"no reply":      {ok, rpc.Internal},
 		"two replies":   {slices.Concat(reply, reply, ok), rpc.Internal},
-		"half a reply":  {slices.Concat(frame(wire.KindData, wire.More, 1, encoded), ok), rpc.Internal},
-		"too large":     {slices.Concat(frame(wire.KindData, 0, 1, make([]byte, 300_000)), ok), rpc.ResourceExhausted},
+		"half a reply":  {slices.Concat(frameOf(wire.KindData, wire.More, 1, encoded), ok), rpc.Internal},
+		"too large":     {slices.Concat(frameOf(wire.KindData, 0, 1, make([]byte, 300_000)), ok), rpc.ResourceExhausted},
 	} {
 		t.Run(name, func(t *testing.T) {
 			m := newMock(t, Options{MaxMessageBytes: 100_000})
@@ -135,7 +135,7 @@ func TestLesserFaultsCostOnlyTheirCall(t *testing.T) {
 func TestFramesMayBeSplitJoinedAndUnknown(t *testing.T) {
 	m := newMock(t, Options{})
 	id, done := m.call()
-	all := slices.Concat(frame(200, wire.Skippable, 9, []byte("from the future")), frame(wire.KindData, 0, id, encoded), frame(wire.KindResult, 0, id, []byte{99, 1, 0, 0, 0, 7}))
+	all := slices.Concat(frameOf(200, wire.Skippable, 9, []byte("from the future")), frameOf(wire.KindData, 0, id, encoded), frameOf(wire.KindResult, 0, id, []byte{99, 1, 0, 0, 0, 7}))
 	must(t, errOf(io.Copy(m.end, iotest.OneByteReader(bytes.NewReader(all)))))
 	must(t, receive(t, "the call", done))
 	m.write(all) // Frames for a call that has ended.
@@ -145,7 +145,7 @@ func TestFramesMayBeSplitJoinedAndUnknown(t *testing.T) {
 func TestEndOfFileInsideAFrameIsAnError(t *testing.T) {
 	m := newMock(t, Options{})
 	id, done := m.call()
-	m.write(frame(wire.KindData, 0, id, encoded)[:20])
+	m.write(frameOf(wire.KindData, 0, id, encoded)[:20])
 	must(t, m.end.Close())
 	if err := receive(t, "the call", done); !errors.Is(err, io.ErrUnexpectedEOF) {
 		t.Errorf("got %v", err)
@@ -154,7 +154,7 @@ func TestEndOfFileInsideAFrameIsAnError(t *testing.T) {
 
 func TestDeadlineHoldsAgainstAPeerThatStopsReadingOrWriting(t *testing.T) {
 	m := newMock(t, Options{})
-	m.write(frame(wire.KindPing, 0, 1, nil)[:7])
+	m.write(frameOf(wire.KindPing, 0, 1, nil)[:7])
 	for _, size := range []int{1, 8 << 20} {
 		ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 		wantCode(t, errOf(m.client.Echo(ctx, &msg{Data: make([]byte, size)})), rpc.DeadlineExceeded)
@@ -163,7 +163,7 @@ func TestDeadlineHoldsAgainstAPeerThatStopsReadingOrWriting(t *testing.T) {
 	if queued := locked(m.host, func() int { return len(m.host.queue) }); queued > smallQueue {
 		t.Errorf("%d bytes are queued", queued)
 	}
-	m.write(frame(wire.KindPing, 0, 1, nil)[7:])
+	m.write(frameOf(wire.KindPing, 0, 1, nil)[7:])
 	m.expect(wire.KindPong) // The frames before it are whole.
 	m.stillWorks()
 }
@@ -182,7 +182,7 @@ func TestIgnoredCreditCostsTheStream(t *testing.T) {
 		return last
 	})
 	id := m.expect(wire.KindData).ID
-	m.write(bytes.Repeat(frame(wire.KindData, 0, id, item), 100))
+	m.write(bytes.Repeat(frameOf(wire.KindData, 0, id, item), 100))
 	m.expect(wire.KindCancel)
 	close(release)
 	wantCode(t, receive(t, "the stream", done), rpc.ResourceExhausted)
@@ -202,7 +202,7 @@ func blocking() Options {
 func TestFloodOfCallbacksIsRefusedPastTheLimit(t *testing.T) {
 	m := newMock(t, blocking())
 	for i := range uint64(4 + spareCalls + 10) {
-		m.write(callFrame(2*i+2, wire.Nested, "Do", wire.Call{}), frame(wire.KindData, 0, 2*i+2, encoded))
+		m.write(callFrame(2*i+2, wire.Nested, "Do", wire.Call{}), frameOf(wire.KindData, 0, 2*i+2, encoded))
 	}
 	for range 10 {
 		if r := m.expectResult(); rpc.Code(r.Code) != rpc.ResourceExhausted || r.Origin != wire.OriginNotStarted {
@@ -217,7 +217,7 @@ func TestLargeCallbacksAreBoundedInBytes(t *testing.T) {
 	request := make([]byte, 8<<20)
 	for i := range uint64(heldBytes>>23 + 3) {
 		m.write(callFrame(2*i+2, 0, "Do", wire.Call{}))
-		m.write(frame(wire.KindData, 0, 2*i+2, request))
+		m.write(frameOf(wire.KindData, 0, 2*i+2, request))
 	}
 	if r := m.expectResult(); rpc.Code(r.Code) != rpc.ResourceExhausted {
 		t.Errorf("got %+v", r)
@@ -230,7 +230,7 @@ func TestLargeCallbacksAreBoundedInBytes(t *testing.T) {
 func TestCallbackOfAnEndedCallIsRefused(t *testing.T) {
 	m := newMock(t, handler{}.options())
 	m.stillWorks()
-	m.write(callFrame(2, wire.Nested, "Echo", wire.Call{Parent: 1}), frame(wire.KindData, 0, 2, encoded))
+	m.write(callFrame(2, wire.Nested, "Echo", wire.Call{Parent: 1}), frameOf(wire.KindData, 0, 2, encoded))
 	if r := m.expectResult(); rpc.Code(r.Code) != rpc.Canceled {
 		t.Errorf("got %+v", r)
 	}
@@ -238,7 +238,7 @@ func TestCallbackOfAnEndedCallIsRefused(t *testing.T) {
 
 func TestPeerThatCausesFramesAndNeverReadsLosesTheConnection(t *testing.T) {
 	m := newMock(t, Options{})
-	pings := bytes.Repeat(frame(wire.KindPing, 0, 1, nil), 1<<16)
+	pings := bytes.Repeat(frameOf(wire.KindPing, 0, 1, nil), 1<<16)
 	for range 2 * maxQueue / len(pings) {
 		if _, err := m.end.Write(pings); err != nil {
 			break
@@ -253,16 +253,16 @@ func TestUnaskedPongAnswersEveryPing(t *testing.T) {
 	m := newMock(t, Options{})
 	done := async(func() error { return m.host.Ping(t.Context()) })
 	m.expect(wire.KindPing)
-	m.write(frame(wire.KindPong, 0, 0, nil))
+	m.write(frameOf(wire.KindPong, 0, 0, nil))
 	must(t, receive(t, "the ping", done))
 }
 
 // FuzzPeer checks that whatever a peer sends, an open call ends and nothing stays held.
 func FuzzPeer(f *testing.F) {
-	f.Add(slices.Concat(frame(wire.KindData, 0, 1, encoded), frame(wire.KindResult, 0, 1, nil)))
-	f.Add(slices.Concat(callFrame(2, wire.Nested, "Echo", wire.Call{Parent: 1, TimeoutMicros: 9, Metadata: map[string]string{"k": "v"}}), frame(wire.KindData, 0, 2, encoded), frame(wire.KindCancel, 0, 2, nil)))
-	f.Add(slices.Concat(callFrame(2, wire.ClientStreams|wire.ServerStreams, "Both", wire.Call{}), frame(wire.KindData, 0, 2, encoded), frame(wire.KindCredit, 0, 2, []byte{1, 2, 3, 4}), frame(wire.KindEnd, 0, 2, nil)))
-	f.Add(slices.Concat(frame(wire.KindContract, 0, 1, []byte(`{"hash":"h"}`)), callFrame(2, 0, "$configure", wire.Call{Config: 1, Contract: 1, LifetimeMillis: 1}), frame(wire.KindData, 0, 2, encoded), frame(wire.KindGoodbye, 0, 0, nil)))
+	f.Add(slices.Concat(frameOf(wire.KindData, 0, 1, encoded), frameOf(wire.KindResult, 0, 1, nil)))
+	f.Add(slices.Concat(callFrame(2, wire.Nested, "Echo", wire.Call{Parent: 1, TimeoutMicros: 9, Metadata: map[string]string{"k": "v"}}), frameOf(wire.KindData, 0, 2, encoded), frameOf(wire.KindCancel, 0, 2, nil)))
+	f.Add(slices.Concat(callFrame(2, wire.ClientStreams|wire.ServerStreams, "Both", wire.Call{}), frameOf(wire.KindData, 0, 2, encoded), frameOf(wire.KindCredit, 0, 2, []byte{1, 2, 3, 4}), frameOf(wire.KindEnd, 0, 2, nil)))
+	f.Add(slices.Concat(frameOf(wire.KindContract, 0, 1, []byte(`{"hash":"h"}`)), callFrame(2, 0, "$configure", wire.Call{Config: 1, Contract: 1, LifetimeMillis: 1}), frameOf(wire.KindData, 0, 2, encoded), frameOf(wire.KindGoodbye, 0, 0, nil)))
 	f.Fuzz(func(t *testing.T, input []byte) {
 		m := newMock(t, handler{do: handler{}.Echo}.options())
 		_, done := m.call()

@@ -1,164 +1,184 @@
 package conn
 
 import (
+	"cmp"
 	"context"
 	"iter"
 	"math"
 	"sync"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	"github.com/pluginart/pluginart/internal/wire"
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
+	"github.com/pluginart/pluginart/runtime/internal/rescue"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
 const (
-	// largeRequestBytes bounds the open requests of more than one frame. Smaller
-	// ones are bounded by their number.
-	largeRequestBytes = 64 << 20
 	// maxNames bounds a call's plugin, service and method names together.
 	maxNames = 4 << 10
+	// maxLingering bounds the memory that a peer wastes by promising results and sending none.
+	maxLingering = 8 * wire.DefaultMaxCalls
+)
+
+// Outcome is what became of one attempt at a call.
+type Outcome uint8
+
+const (
+	// Answered means that the result came, or that the call's own Reply or Requests ended it.
+	Answered Outcome = iota
+	// Refused means that it surely entered no handler. Only then has the error NotStarted.
+	Refused
+	// Lost means that it was sent, and the connection or the context ended before the result.
+	Lost
 )
 
 // outgoing is a call that this side made.
 type outgoing struct {
 	call
 	ctx      context.Context
-	children []*incoming
-	result   *buffer // a RESULT in several frames
+	need     Need
+	outcome  Outcome
+	outlives bool        // it names a parent, and does not end with it
+	children []*incoming // the callbacks that do end with it
+	result   *buffer     // a RESULT in several frames
 	concerns []string
 }
 
 // spareOutgoing spares the collector, which limits the rate of small calls.
 var spareOutgoing = sync.Pool{New: func() any { return new(outgoing) }}
 
-// recycle takes back a call that has ended, unless a stream or a callback may still refer to it.
-func (out *outgoing) recycle() {
-	if !out.streamsOut && len(out.children) == 0 {
+// Invoke makes a call once there is room for it.
+func (c *Conn) Invoke(ctx context.Context, rc *rpc.Call) error {
+	seat, err := c.awaitSeat(ctx, NeedOf(ctx, rc))
+	if err == nil {
+		_, err = seat.Invoke(ctx, rc)
+	}
+	return err
+}
+
+// Invoke makes one attempt at the call that the seat was reserved for, and gives the seat back.
+func (s Seat) Invoke(ctx context.Context, rc *rpc.Call) (outcome Outcome, err error) {
+	defer s.Release()
+	if rc.Config.IsZero() {
+		outcome, err = s.conn.attempt(ctx, rc, s.need, wire.Call{})
+	} else {
+		outcome, err = s.conn.attemptConfigured(ctx, rc, s.need)
+	}
+	if err != nil && refusal.Is(err) != (outcome == Refused) {
+		e := rpc.AsError(err)
+		e.NotStarted = outcome == Refused
+		return outcome, e
+	}
+	return outcome, err
+}
+
+func (c *Conn) attempt(ctx context.Context, rc *rpc.Call, need Need, header wire.Call) (Outcome, error) {
+	header.Metadata = scope.Metadata(ctx)
+	if size := len(rc.Plugin) + len(rc.Method.Service.Name) + len(rc.Method.Name); size > maxNames {
+		return Refused, rpc.Errorf(rpc.InvalidArgument, "the call's names have %d bytes, past the limit of %d", size, maxNames)
+	}
+	if md := header.Metadata; len(md) > 0 && wire.MetadataSize(md) > wire.MaxMetadata {
+		return Refused, rpc.Errorf(rpc.ResourceExhausted, "the metadata has %d bytes, past the limit of %d", wire.MetadataSize(md), wire.MaxMetadata)
+	}
+	if err := c.checkSize("request", rc.Request); err != nil {
+		return Refused, err
+	}
+	if need.nested && !scope.IsBuiltin(rc.Method.Name) && c.awaitsItself(ctx, rc, header.Config) {
+		return Refused, errAwaitsItself
+	}
+	out := spareOutgoing.Get().(*outgoing)
+	*out = outgoing{call: c.newCall(0, rc.Method.ServerStreams, rc.Method.ClientStreams), ctx: ctx, need: need}
+	reply, err := c.exchange(out, rc, header)
+	if err != nil {
+		return Refused, err
+	}
+	if out.streamsIn {
+		err = c.deliverStream(out, rc.Reply)
+	} else {
+		err = deliverReply(out, reply, rc.Reply)
+	}
+	outcome := out.outcome
+	if out.outlives && outcome == Refused && out.err.Code == rpc.Canceled && !out.streamsOut && c.parentClosed(ctx) {
+		return c.attempt(ctx, rc, need, header) // It crossed the end of a parent that it is detached from, and now names none.
+	}
+	if !out.streamsIn && !out.streamsOut { // Otherwise a goroutine may still refer to it.
 		out.ctx, out.err, out.concerns, out.tail = nil, nil, nil, nil
 		spareOutgoing.Put(out)
 	}
+	return outcome, err
 }
 
-// Invoke makes a call.
-func (c *Conn) Invoke(ctx context.Context, rc *rpc.Call) error {
-	if !rc.Config.IsZero() {
-		return c.invokeConfigured(ctx, rc)
-	}
-	return c.invoke(ctx, rc, wire.Call{})
+func (c *Conn) parentClosed(ctx context.Context) bool {
+	parent, nearest := c.parentOf(ctx)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return parent != nil && parent == nearest && parent.closed
 }
 
-func (c *Conn) invoke(ctx context.Context, rc *rpc.Call, header wire.Call) error {
-	header.Metadata = scope.Metadata(ctx)
-	if err := c.checkCall(ctx, rc, header.Metadata); err != nil {
-		return notStarted(err)
+// exchange opens a call, and waits for its end unless its replies stream. An error means that nothing was sent.
+func (c *Conn) exchange(out *outgoing, rc *rpc.Call, header wire.Call) (reply *buffer, err error) {
+	ctx := out.ctx
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if err := c.begin(out, rc, &header); err != nil {
+		return nil, err
 	}
-	nested := isNested(ctx, rc.Method)
-	if !nested && !scope.IsBuiltin(rc.Method.Name) {
-		weight, err := c.admit(ctx, len(rc.Request))
-		if err != nil {
-			if cause := c.Err(); cause != nil {
-				return notStarted(lost(cause))
-			}
-			return notStarted(rpc.Errorf(rpc.CodeOf(err), "waiting for a turn, as the other side has its limit of calls: %w", err))
-		}
-		defer c.leave(weight)
+	if out.streamsOut {
+		go c.sendRequests(out, rc.Requests)
+	} else if err := c.enqueue(ctx, &out.call, wire.KindData, rc.Request); err != nil {
+		c.cancel(out, err)
 	}
-	out, err := c.begin(ctx, rc, &header, nested)
-	if err != nil {
-		return notStarted(err)
+	if c.grant(&out.call); len(c.outgoing) > 1 {
+		c.flushSoon()
+	} else {
+		c.flush()
 	}
-	// begin left the mutex held, and conclude lets go of it.
-	return c.conclude(ctx, out, rc)
+	if out.streamsIn {
+		return nil, nil
+	}
+	if c.await(ctx, &out.call); !out.ended {
+		c.cancel(out, ctx.Err())
+		c.flush()
+	}
+	return c.take(&out.call), nil
 }
 
-func (c *Conn) checkCall(ctx context.Context, rc *rpc.Call, md map[string]string) *rpc.Error {
-	if err := ctx.Err(); err != nil {
+// begin queues the CALL frame.
+func (c *Conn) begin(out *outgoing, rc *rpc.Call, header *wire.Call) error {
+	ctx, m, plugin := out.ctx, rc.Method, rc.Plugin
+	if err := c.awaitQueue(ctx, &out.call, smallQueue); err != nil {
+		return err
+	}
+	switch err := ctx.Err(); { // Under the mutex, the context of a closed parent has ended.
+	case err != nil:
 		return rpc.AsError(err)
+	case c.err != nil:
+		return lost(c.err)
+	case c.isHost && c.heardGoodbye && !out.need.nested:
+		return errStopping
 	}
-	if size := len(rc.Plugin) + len(rc.Method.Service.Name) + len(rc.Method.Name); size > maxNames {
-		return rpc.Errorf(rpc.InvalidArgument, "the call's names have %d bytes, past the limit of %d", size, maxNames)
+	// So a call whose parent has closed is detached from it, unless the news is still on its way
+	// to the handler that made the call. Then the peer must refuse it, not run it with no values.
+	if parent, nearest := c.parentOf(ctx); parent != nil && !(parent.closed && (nearest == parent || nearest.outlives && parent.answered)) {
+		header.Parent = parent.id
+		// Nothing tells whether a context derived from the handler's ends with it. If it does, we cancel the call.
+		out.outlives = c.outlive && ctx != context.Context(&parent.ctx) && ctx.Done() != parent.ctx.Done()
 	}
-	if len(md) > 0 && wire.MetadataSize(md) > wire.MaxMetadata {
-		return rpc.Errorf(rpc.ResourceExhausted, "the metadata has %d bytes, past the limit of %d", wire.MetadataSize(md), wire.MaxMetadata)
+	if deadline, ok := ctx.Deadline(); ok {
+		header.TimeoutMicros = uint64(max(time.Until(deadline).Microseconds(), 0)) + 1
 	}
-	return c.checkSize("request", rc.Request)
-}
-
-// admit waits until the peer has room for another call.
-func (c *Conn) admit(ctx context.Context, requestBytes int) (weight int64, err error) {
-	if requestBytes > wire.MaxPayload {
-		weight = int64(min(requestBytes, largeRequestBytes))
-		if err := c.acquire(ctx, c.byteSlots, weight); err != nil {
-			return 0, err
-		}
-	}
-	if err = c.acquire(ctx, c.callSlots, 1); err != nil {
-		c.byteSlots.Release(weight)
-	}
-	return weight, err
-}
-
-// acquire gives up when the connection ends, since a stream's reader may hold its slot long after.
-func (c *Conn) acquire(ctx context.Context, slots *semaphore.Weighted, n int64) error {
-	if slots.TryAcquire(n) {
-		return nil
-	}
-	waiting, cancel := context.WithCancel(ctx)
-	defer cancel()
-	go func() {
-		select {
-		case <-c.done:
-			cancel()
-		case <-waiting.Done():
-		}
-	}()
-	return slots.Acquire(waiting, n)
-}
-
-func (c *Conn) leave(weight int64) {
-	if c.callSlots.Release(1); weight > 0 {
-		c.byteSlots.Release(weight)
-	}
-}
-
-// begin queues the CALL frame. If it succeeds, it returns with the mutex held.
-func (c *Conn) begin(ctx context.Context, rc *rpc.Call, header *wire.Call, nested bool) (*outgoing, *rpc.Error) {
-	m, plugin := rc.Method, rc.Plugin
 	if c.opts.Plugin != "" {
 		plugin = "" // The handshake named it.
 	}
-	// A host names no parent: a cached call may outlive the one that started it.
-	var parent *incoming
-	if !c.isHost {
-		parent, _ = ctx.Value(c).(*incoming)
-	}
-	deadline, hasDeadline := ctx.Deadline()
-	out := spareOutgoing.Get().(*outgoing)
-	wakeup := out.wakeup
-	out.call, out.ctx = c.newCall(0, m.ServerStreams, m.ClientStreams), ctx
-	out.wakeup = wakeup
-
-	c.mu.Lock()
-	if err := c.awaitTurn(ctx, nested); err != nil {
-		c.unlock()
-		return nil, err
-	}
-	if parent != nil && !parent.closed {
-		header.Parent = parent.id
-	}
-	if hasDeadline {
-		header.TimeoutMicros = uint64(max(time.Until(deadline).Microseconds(), 0)) + 1
-	}
 	header.Contract = c.announce(m.Service.Contract)
 	flags := flag(m.ClientStreams, wire.ClientStreams) | flag(m.ServerStreams, wire.ServerStreams) |
-		flag(nested, wire.Nested) | flag(len(c.outgoing) == 0, wire.Alone)
+		flag(out.need.nested, wire.Nested) | flag(len(c.outgoing) == 0, wire.Alone) | flag(out.outlives, wire.Outlives)
 	out.id, c.nextID = c.nextID, c.nextID+2
 	c.outgoing[out.id] = out
 	c.queue = header.Append(c.queue, out.id, flags, plugin, m.Service.Name, m.Name)
-	return out, nil
+	return nil
 }
 
 func flag(set bool, f wire.Flags) wire.Flags {
@@ -168,153 +188,96 @@ func flag(set bool, f wire.Flags) wire.Flags {
 	return 0
 }
 
-// awaitTurn waits for room in the write queue, and says whether a call may begin.
-func (c *Conn) awaitTurn(ctx context.Context, nested bool) *rpc.Error {
-	for len(c.queue) >= smallQueue && c.err == nil {
-		if err := c.wait(ctx, c.room.channel(), nil); err != nil {
-			return rpc.AsError(err)
-		}
-	}
-	switch {
-	case c.err != nil:
-		return lost(c.err)
-	case c.isHost && c.heardGoodbye && !nested:
-		return rpc.Errorf(rpc.Unavailable, "the other side is stopping")
-	}
-	return nil
-}
-
-// conclude sends the requests and delivers the replies.
-func (c *Conn) conclude(ctx context.Context, out *outgoing, rc *rpc.Call) error {
-	if rc.Method.ClientStreams {
-		go c.sendRequests(ctx, out, rc.Requests)
-	} else if err := c.send(ctx, &out.call, rc.Request); err != nil {
-		c.cancel(out, rpc.AsError(err))
-	}
-	if out.streamsIn {
-		c.unlock()
-		return c.deliverStream(ctx, out, rc.Reply)
-	}
-	if len(c.outgoing) > 1 && c.poller == nil {
-		c.unlockJoining()
-		c.mu.Lock()
-	}
-	if err := c.await(ctx, &out.call); err != nil {
-		c.cancel(out, rpc.AsError(err))
-	}
-	reply, failure, concerns := c.take(&out.call), out.err, out.concerns
-	out.recycle()
-	c.unlock()
+func deliverReply(out *outgoing, reply *buffer, deliver func([]byte) error) error {
 	defer reply.free()
-	scope.AddConcerns(ctx, scope.CollectKey, concerns...)
+	scope.AddConcerns(out.ctx, scope.CollectKey, out.concerns...)
 	switch {
-	case failure != nil:
-		return failure
+	case out.err != nil:
+		return out.err
 	case reply == nil:
 		return rpc.Errorf(rpc.Internal, "the other side reported success but sent no reply")
 	}
-	return rc.Reply(reply.b)
+	return deliver(reply.bytes())
 }
 
-func (c *Conn) deliverStream(ctx context.Context, out *outgoing, deliver func([]byte) error) error {
-	cancel := func(why *rpc.Error) {
+func (c *Conn) deliverStream(out *outgoing, deliver func([]byte) error) error {
+	leave := func() {
 		c.mu.Lock()
-		defer c.unlock()
-		c.cancel(out, why)
+		defer c.mu.Unlock()
+		c.cancel(out, cmp.Or(out.ctx.Err(), error(errCallOver)))
 		c.discard(&out.call)
+		c.flush()
 	}
 	// The producer stops even if the reader is stuck in its loop, leaves it, or panics.
-	stop := context.AfterFunc(ctx, func() {
-		c.mu.Lock()
-		defer c.unlock()
-		c.cancel(out, rpc.AsError(ctx.Err()))
-	})
-	defer stop()
-	defer cancel(errCallOver)
-	for {
-		item, err := c.next(ctx, &out.call)
-		if item == nil {
-			if ctx.Err() == nil {
-				scope.AddConcerns(ctx, scope.CollectKey, out.concerns...)
-			}
-			return err
+	defer context.AfterFunc(out.ctx, leave)()
+	defer func() {
+		if leave(); out.ctx.Err() == nil {
+			scope.AddConcerns(out.ctx, scope.CollectKey, out.concerns...)
 		}
-		err = deliver(item.b)
-		if item.free(); err != nil {
-			return err
-		}
-	}
-}
-
-// next waits for the next message of a stream. At its end it returns nil, with the call's error.
-func (c *Conn) next(ctx context.Context, k *call) (*buffer, error) {
-	if err := ctx.Err(); err != nil {
-		return nil, rpc.AsError(err)
-	}
-	c.mu.Lock()
-	err := c.await(ctx, k)
-	item, failure := c.take(k), k.err
-	c.unlock()
-	switch {
-	case item != nil:
-		return item, nil
-	case err != nil:
-		return nil, rpc.AsError(err)
-	case failure != nil:
-		return nil, failure
-	}
-	return nil, nil
+	}()
+	return c.each(out.ctx, &out.call, deliver)
 }
 
 // sendRequests draws on the caller's stream, on a goroutine of its own.
-func (c *Conn) sendRequests(ctx context.Context, out *outgoing, requests iter.Seq2[[]byte, error]) {
-	var err error
-	defer guard(&err, "the stream of requests", func() {
+func (c *Conn) sendRequests(out *outgoing, requests iter.Seq2[[]byte, error]) {
+	rescue.Run(c.opts.Log, "the stream of requests", func() error {
+		for request, err := range requests {
+			if err == nil {
+				err = c.sendItem(out.ctx, &out.call, "request", request)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	}, func(err error) {
 		c.mu.Lock()
-		defer c.unlock()
-		if err != nil {
-			c.cancel(out, rpc.AsError(err))
+		defer c.mu.Unlock()
+		if err = cmp.Or(err, out.ctx.Err()); err != nil {
+			c.cancel(out, err)
 		} else if !out.closed {
 			c.post(wire.Frame{Kind: wire.KindEnd, ID: out.id})
 		}
+		c.flush()
 	})
-	err = errGoexit
-	err = c.sendAll(ctx, out, requests)
-}
-
-func (c *Conn) sendAll(ctx context.Context, out *outgoing, requests iter.Seq2[[]byte, error]) error {
-	for request, err := range requests {
-		if err != nil {
-			return err
-		}
-		if err := c.checkSize("request", request); err != nil {
-			return err
-		}
-		c.mu.Lock()
-		err = c.send(ctx, &out.call, request)
-		if c.unlockJoining(); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // cancel gives a call up, unless it has ended.
-func (c *Conn) cancel(out *outgoing, why *rpc.Error) {
-	if !out.closed {
-		c.endOutgoing(out, why)
-		c.post(wire.Frame{Kind: wire.KindCancel, ID: out.id})
+func (c *Conn) cancel(out *outgoing, why error) {
+	if out.closed {
+		return
+	}
+	outcome := Answered
+	if out.ctx.Err() != nil {
+		outcome = Lost
+	}
+	c.endOutgoing(out, outcome, rpc.AsError(why))
+	c.post(wire.Frame{Kind: wire.KindCancel, ID: out.id})
+	if c.settle && out.need.Waits() && len(c.lingering) < maxLingering {
+		c.lingering[out.id] = usage{load: 1, handlers: 1, bytes: out.need.bytes}
+		c.room.occupy(c.lingering[out.id])
 	}
 }
 
-func (c *Conn) endOutgoing(out *outgoing, err *rpc.Error) {
+// settled frees the room of a call that was given up, now that its handler has returned.
+func (c *Conn) settled(id uint64) {
+	if u, ok := c.lingering[id]; ok {
+		if delete(c.lingering, id); c.room.free(u) {
+			go c.room.onRoom()
+		}
+	}
+}
+
+func (c *Conn) endOutgoing(out *outgoing, outcome Outcome, err *rpc.Error) {
 	delete(c.outgoing, out.id)
+	out.outcome = outcome
 	c.close(&out.call, err)
 	for _, child := range out.children {
-		child.cancel()
+		child.parent = nil
+		child.ctx.cancel()
 	}
 	out.result.free()
-	out.result = nil
+	out.result, out.children = nil, nil
 	c.idle.raise()
 }
 
@@ -338,30 +301,31 @@ func (c *Conn) handleResult(out *outgoing, f wire.Frame) error {
 	if more := f.Flags&wire.More != 0; more || out.result != nil {
 		if out.result.len()+len(payload) > wire.MaxControl {
 			c.cancel(out, rpc.Errorf(rpc.ResourceExhausted, "the result is past the limit of %d bytes", wire.MaxControl))
+			if !more {
+				c.settled(out.id)
+			}
 			return nil
 		}
-		if out.result = out.result.grow(payload, more); more {
+		if out.result = out.result.add(payload, more); more {
 			return nil
 		}
-		payload = out.result.b
+		payload = out.result.bytes()
 	}
 	var result wire.Result
 	if err := result.Parse(payload); err != nil {
 		return err
 	}
 	var err *rpc.Error
+	outcome := Answered
 	if result.Code != 0 {
-		err = &rpc.Error{
-			Code:        rpc.Code(min(result.Code, math.MaxUint32)),
-			Message:     clip(result.Message),
-			FromHandler: result.Origin == wire.OriginHandler,
-			NotStarted:  result.Origin == wire.OriginNotStarted && !out.received,
+		err = &rpc.Error{Code: rpc.Code(min(result.Code, math.MaxUint32)), Message: clip(result.Message), FromHandler: result.Origin == wire.OriginHandler}
+		if result.Origin == wire.OriginNotStarted && !out.received {
+			outcome = Refused
 		}
 	} else if out.partial != nil {
 		err = rpc.Errorf(rpc.Internal, "the other side reported success in the middle of a message")
 	}
 	out.concerns = result.Concerns
-	c.answered = c.answered || out.following
-	c.endOutgoing(out, err)
+	c.endOutgoing(out, outcome, err)
 	return nil
 }

@@ -2,252 +2,188 @@ package conn
 
 import (
 	"context"
-	"errors"
-	"os"
 	"time"
 
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/internal/transport"
 )
 
-// watchPeriod is how often the watchdog looks. A connection goes unread for at
-// most two periods.
+// watchPeriod is how often the watchdog looks. A handler that was taken for quick
+// keeps the connection unread for at most two periods.
 const watchPeriod = 2 * time.Millisecond
 
 // reader is the right to read the transport, which one goroutine has at a time.
 //
-// A goroutine that waits for a reply takes it if it is free, and leads: it
-// reads for everyone until its own call has something. Others follow, and one
-// of them is woken to lead next. When nobody waits, a background goroutine
-// reads. It gives the right up while it runs a quick handler, and on a host when
-// callers are about to come back for it. If the right then stays free, because
-// the handler was not quick or no caller came, the watchdog takes it.
+// A background goroutine has it, except in two cases. While that runs a quick
+// handler, the right is free and the watchdog is set. And while shared memory is
+// empty, the right is free and the bell is set: a caller then takes the right
+// to spin for its own reply, which wakes no thread.
 type reader struct {
-	frames     wire.Reader
-	reading    bool
-	leader     *call // whose goroutine is reading, if not the background one
-	heir       *call // the follower that was woken to lead
-	first      *call // the followers, oldest first
-	last       *call
-	inline     int // handlers running on a goroutine that will come back to read
-	lastInline *route
-	// answered is set when the reader has woken a caller, who will come back to read for itself.
-	answered bool
-	begun    bool // the last frame was not the end of its message
-	woke     bool // the reader has made some goroutine runnable since it last waited
+	frames    wire.Reader
+	reading   bool
+	listening bool            // a background goroutine waits for the bell
+	followers int             // goroutines that sleep until something is read for them
+	wakeups   []chan struct{} // spare ones, for followers
+	begun     bool            // the last frame was not the end of its message
+	woke      bool            // the reader has made some goroutine runnable since it last waited
 
-	watchdog        transport.Alarm
-	watching        bool // the watchdog is set
-	vacancies, seen uint64
-}
-
-// waiter is a call's place among the followers.
-type waiter struct {
-	wakeup     chan struct{}
-	following  bool
-	prev, next *call
+	inline   *incoming // whose goroutine is expected back to read
+	watched  *incoming // inline when the watchdog was set, or nil if it is not
+	watchdog transport.Alarm
 }
 
 // await waits until k is ready or ctx ends.
-func (c *Conn) await(ctx context.Context, k *call) (err error) {
-	for err == nil && !k.ready() {
-		if c.heir == k {
-			c.heir = nil
-		}
-		if c.reading || c.interruptible == nil {
-			c.follow(ctx, k)
-		} else {
-			c.lead(ctx, k)
-		}
-		if !k.ready() {
-			err = ctx.Err()
-		}
+func (c *Conn) await(ctx context.Context, k *call) {
+	if !k.ready() && !c.reading {
+		c.lead(ctx, k)
 	}
-	if c.heir == k {
-		if c.heir = nil; !c.reading {
-			c.vacate()
-		}
+	for !k.ready() && ctx.Err() == nil {
+		c.follow(ctx, k)
 	}
-	return err
 }
 
+// follow sleeps while another goroutine reads.
 func (c *Conn) follow(ctx context.Context, k *call) {
-	if k.wakeup == nil {
-		k.wakeup = make(chan struct{}, 1)
+	if len(c.wakeups) == 0 {
+		c.wakeups = append(c.wakeups, make(chan struct{}, 1))
 	}
-	k.following, k.prev = true, c.last
-	if c.last == nil {
-		c.first = k
-	} else {
-		c.last.next = k
+	wakeup := c.wakeups[len(c.wakeups)-1]
+	k.wakeup, c.wakeups = wakeup, c.wakeups[:len(c.wakeups)-1]
+	c.followers++
+	c.mu.Unlock()
+	select {
+	case <-wakeup:
+		c.mu.Lock()
+	case <-ctx.Done():
+		c.mu.Lock()
+		c.wake(k)
+		<-wakeup
 	}
-	c.last = k
-	c.unlock()
-	if done := ctx.Done(); done == nil {
-		<-k.wakeup
-	} else {
-		select {
-		case <-k.wakeup:
-		case <-done:
-		}
-	}
-	c.mu.Lock()
-	c.unfollow(k)
-}
-
-func (c *Conn) unfollow(k *call) {
-	if !k.following {
-		return
-	}
-	if k.prev == nil {
-		c.first = k.next
-	} else {
-		k.prev.next = k.next
-	}
-	if k.next == nil {
-		c.last = k.prev
-	} else {
-		k.next.prev = k.prev
-	}
-	k.following, k.prev, k.next = false, nil, nil
+	c.wakeups = append(c.wakeups, wakeup)
 }
 
 // wake tells whoever waits on k to look at it again.
 func (c *Conn) wake(k *call) {
-	switch {
-	case k.following:
-		c.unfollow(k)
-		c.woke = true
-		select {
-		case k.wakeup <- struct{}{}:
-		default:
-		}
-	case c.leader == k:
-		c.interrupt()
+	if k.wakeup != nil {
+		k.wakeup <- struct{}{}
+		k.wakeup, c.woke = nil, true
+		c.followers--
 	}
 }
 
-// interrupt makes a read that is under way, or the next one, return.
-func (c *Conn) interrupt() {
-	_ = c.interruptible.SetReadDeadline(time.Unix(1, 0)) // It fails only once reads do.
+func (c *Conn) takeRight() {
+	if c.reading = true; c.poller != nil {
+		c.poller.ClearBell()
+	}
 }
 
-// lead reads until k is ready, ctx ends, or it has run a handler.
+// lead takes the right to read, and spins for k while that pays.
 func (c *Conn) lead(ctx context.Context, k *call) {
-	c.reading = true
-	for {
-		// A caller that cannot be cancelled loses nothing by running its own callback.
-		in := c.dispatch(func(in *incoming) bool {
-			return in.parent != nil && &in.parent.call == k && in.alone && in.quick() && ctx.Done() == nil
-		})
-		if in != nil {
-			c.runInline(in)
-			return
-		}
-		if k.ready() || c.err != nil || ctx.Err() != nil {
-			c.vacate()
-			return
-		}
-		c.leader = k
-		c.fill(ctx, true)
-		c.leader = nil
-	}
-}
-
-// readInBackground starts with the right to read and keeps it while nobody else wants it.
-func (c *Conn) readInBackground() {
-	c.mu.Lock()
-	for c.err == nil {
-		if in := c.dispatch((*incoming).quick); in != nil {
-			if c.runInline(in); c.reading {
-				c.unlock()
-				return
-			}
-			c.reading = true
-			continue
-		}
-		if c.isHost && c.answered && c.interruptible != nil {
+	c.takeRight()
+	for c.poller != nil {
+		if c.dispatch(false); k.ready() || ctx.Err() != nil || !c.fill(true) {
 			break
 		}
-		// A handler that is at work has better use for a core than a spin does.
-		c.fill(context.Background(), len(c.outgoing) > 0 || !c.isHost && c.handlers == 0)
 	}
-	c.vacate()
-	c.unlock()
+	switch {
+	case c.followers == 0 && c.inline != nil && k.ready():
+		c.reading = false
+		c.watch()
+	case (c.followers == 0 || !k.ready()) && c.listening && c.poller.SetBell():
+		c.reading = false
+	default:
+		go c.readInBackground()
+	}
+	c.flush()
 }
 
-// runInline runs a handler on the reader's goroutine, leaving the right to read free.
-func (c *Conn) runInline(in *incoming) {
+// readInBackground starts with the right to read, and ends when another goroutine does its job.
+func (c *Conn) readInBackground() {
+	c.mu.Lock()
+	for mine := true; mine && c.err == nil; {
+		c.inline = nil
+		// A handler that is at work has better use for a core than a spin does.
+		if in := c.dispatch(true); in != nil {
+			mine = c.runInline(in)
+		} else if !c.fill(c.followers > 0 || !c.isHost && c.handlers == 0) && c.poller != nil && c.poller.SetBell() {
+			mine = c.listen()
+		}
+	}
+	c.flush()
+	c.mu.Unlock() // Not deferred: a handler may end this goroutine.
+}
+
+// listen gives up the right to read until the bell rings. It reports whether it has the right again.
+func (c *Conn) listen() bool {
+	if c.reading = false; c.listening {
+		return false
+	}
+	c.listening = true
+	for alive := true; alive; alive = alive && c.reading { // Whoever reads will set the bell again.
+		c.mu.Unlock()
+		alive = c.poller.AwaitBell()
+		c.mu.Lock()
+	}
+	if c.listening = false; c.reading {
+		return false
+	}
+	c.takeRight()
+	return true
+}
+
+// runInline gives up the right to read while it runs a handler. It reports whether it has the right again.
+func (c *Conn) runInline(in *incoming) bool {
 	// Requests that are already here will add their replies to the same write.
 	in.holdReply = c.poller == nil && c.frames.Buffered()
-	in.inline = true
-	c.inline++
-	c.lastInline = in.route
-	c.vacate()
+	c.inline, c.reading = in, false
+	c.watch()
 	c.mu.Unlock()
 	in.run()
 	c.mu.Lock()
+	if c.reading {
+		return false
+	}
+	c.takeRight()
+	return true
 }
 
-// fill reads more bytes, without the mutex.
-func (c *Conn) fill(ctx context.Context, expectMore bool) {
+// fill writes what is queued, and then reads without the mutex. Shared memory
+// is not waited for, but spun on if more is expected. It reports whether bytes came.
+func (c *Conn) fill(expectMore bool) bool {
+	c.flush()
 	yield, begun := c.woke, c.begun || c.frames.Buffered()
-	c.woke, c.answered = false, false
-	c.unlock()
-	var stop func() bool
-	if (c.poller == nil || !expectMore && !begun || !c.poller.Poll(yield, begun)) && ctx.Done() != nil {
-		stop = context.AfterFunc(ctx, c.interrupt)
+	c.woke = false
+	c.mu.Unlock()
+	if c.poller != nil && (expectMore || begun) {
+		c.poller.Spin(yield, begun)
 	}
-	err := c.frames.Fill(c.transport)
-	if stop != nil {
-		stop()
-	}
-	if c.interruptible != nil && errors.Is(err, os.ErrDeadlineExceeded) {
-		err = c.interruptible.SetReadDeadline(time.Time{})
-	}
+	n, err := c.frames.Fill(c.transport)
 	c.mu.Lock()
-	if err != nil {
+	if c.heard(n); err != nil {
 		c.fail(err)
 	}
+	return n > 0
 }
 
-// vacate gives up the right to read, and makes sure that someone takes it.
-func (c *Conn) vacate() {
-	c.reading, c.answered = false, false
-	c.vacancies++
-	switch {
-	case c.err != nil:
-		return
-	case c.heir != nil:
-	case c.first != nil && c.interruptible != nil:
-		c.heir = c.first
-		c.wake(c.heir)
-	case !c.isHost && c.inline == 0:
-		c.reading = true // A plugin's next request may come at any time.
-		go c.readInBackground()
-		return
-	}
-	if !c.watching {
-		c.watching, c.seen = true, c.vacancies
-		c.watchdog.Set(watchPeriod)
-	}
-}
-
-// watch takes the right to read if it has been free for a whole period.
 func (c *Conn) watch() {
-	c.mu.Lock()
-	defer c.unlock()
-	switch {
-	case c.reading || c.err != nil:
-		c.watching = false
-	case c.seen != c.vacancies:
-		c.seen = c.vacancies
+	if c.watched == nil && c.err == nil {
+		c.watched = c.inline
 		c.watchdog.Set(watchPeriod)
+	}
+}
+
+// checkInline takes the right to read from a handler that has run for a whole period.
+func (c *Conn) checkInline() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	watched := c.watched
+	switch c.watched = nil; {
+	case c.reading || c.inline == nil:
+	case c.inline != watched:
+		c.watch()
 	default:
-		if c.inline > 0 {
-			c.lastInline.cost = maxCost // Further calls of a method that blocks must not each wait for this.
-		}
-		c.reading, c.watching = true, false
+		c.inline.route.cost = maxCost // Further calls of a method that blocks must not each wait for this.
+		c.takeRight()
 		go c.readInBackground()
 	}
 }

@@ -1,13 +1,14 @@
 package conn
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"maps"
 	"sync"
 	"time"
 
 	"github.com/pluginart/pluginart/internal/wire"
+	"github.com/pluginart/pluginart/runtime/internal/frame"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
@@ -36,37 +37,86 @@ type token struct {
 
 // SetDefaultConfig prepares the configuration of a service's calls that name none.
 func (c *Conn) SetDefaultConfig(ctx context.Context, plugin string, service *rpc.ServiceInfo, config rpc.Config) error {
-	return c.invoke(ctx, builtin(plugin, service, scope.MethodConfigure, config.Bytes()), wire.Call{})
+	return c.configure(ctx, &rpc.Call{Plugin: plugin, Method: &rpc.Method{Service: service}, Config: config}, 0, 0)
 }
 
-func (c *Conn) invokeConfigured(ctx context.Context, rc *rpc.Call) (err error) {
+// preparing is the data of a frame in which the peer builds a configuration's handler.
+type preparing struct {
+	conn *Conn
+	configKey
+}
+
+// configure has a token stand for the configuration of rc.
+func (c *Conn) configure(ctx context.Context, rc *rpc.Call, token uint64, lifetime time.Duration) error {
+	call := builtin(rc.Plugin, rc.Method.Service, scope.MethodConfigure, rc.Config.Bytes())
+	need := NeedOf(ctx, rc)
+	if c.awaitsItself(ctx, rc, token) {
+		return errAwaitsItself
+	}
+	f := frame.Begin(ctx, c.preparing(rc, token))
+	defer f.End()
+	_, err := c.attempt(f, call, Need{nested: need.nested, builtin: true}, wire.Call{Config: token, LifetimeMillis: uint64(lifetime.Milliseconds())})
+	return err
+}
+
+func (c *Conn) preparing(rc *rpc.Call, token uint64) preparing {
+	return preparing{c, configKey{cmp.Or(c.opts.Plugin, rc.Plugin), rc.Method.Service.Name, token}}
+}
+
+var errAwaitsItself = rpc.Errorf(rpc.Cycle, "the call needs a configuration whose preparing waits for this call")
+
+func (c *Conn) awaitsItself(ctx context.Context, rc *rpc.Call, token uint64) bool {
+	for f := range frame.Open(ctx) {
+		if p, ok := f.Data.(preparing); ok && p == c.preparing(rc, token) {
+			return true
+		}
+	}
+	return false
+}
+
+// release forgets the token of rc's configuration, and has the peer drop that once it is unused.
+func (c *Conn) release(ctx context.Context, rc *rpc.Call, key tokenKey) error {
+	c.tokens.mu.Lock()
+	t := c.tokens.byKey[key]
+	prepared := t != nil && time.Now().Before(t.trusted)
+	delete(c.tokens.byKey, key)
+	c.tokens.mu.Unlock()
+	if !prepared {
+		return nil
+	}
+	return c.configure(ctx, rc, t.id, time.Millisecond)
+}
+
+func (c *Conn) attemptConfigured(ctx context.Context, rc *rpc.Call, need Need) (outcome Outcome, err error) {
+	key := tokenKey{rc.Plugin, rc.Method.Service.Name, rc.Config}
+	if rc.Method.Name == scope.MethodRelease {
+		return Answered, c.release(ctx, rc, key)
+	}
 	onlyPrepare := rc.Method.Name == scope.MethodConfigure // A host is passing one on.
 	for attempt := range configAttempts {
-		t, trusted := c.tokens.get(tokenKey{rc.Plugin, rc.Method.Service.Name, rc.Config})
+		t, trusted := c.tokens.get(key)
 		if !trusted || attempt > 0 || rc.Method.ClientStreams || onlyPrepare {
-			if err := c.prepare(ctx, rc, t); err != nil {
-				return err
+			if err := c.prepare(ctx, rc, t); err != nil && rpc.AsError(err).FromHandler {
+				return Answered, err
+			} else if err != nil {
+				return Refused, err // The call itself was not sent.
 			}
 		}
 		if onlyPrepare {
-			return rc.Reply(nil)
+			return Answered, rc.Reply(nil)
 		}
-		err = c.invoke(ctx, rc, wire.Call{Config: t.id})
-		if e, ok := errors.AsType[*rpc.Error](err); !ok || e.Code != rpc.ConfigExpired || !e.NotStarted || rc.Method.ClientStreams {
+		outcome, err = c.attempt(ctx, rc, need, wire.Call{Config: t.id})
+		if outcome != Refused || rpc.CodeOf(err) != rpc.ConfigExpired || rc.Method.ClientStreams {
 			break
 		}
 	}
-	return err
+	return outcome, err
 }
 
 func (c *Conn) prepare(ctx context.Context, rc *rpc.Call, t *token) error {
 	// The peer keeps it a fifth longer than we trust it.
-	lifetime := uint64((c.tokens.lifetime * 6 / 5).Milliseconds()) + 1
-	configure := builtin(rc.Plugin, rc.Method.Service, scope.MethodConfigure, rc.Config.Bytes())
-	if err := c.invoke(ctx, configure, wire.Call{Config: t.id, LifetimeMillis: lifetime}); err != nil {
-		failure := rpc.AsError(err)
-		failure.NotStarted = !failure.FromHandler // The call itself was not sent.
-		return failure
+	if err := c.configure(ctx, rc, t.id, c.tokens.lifetime*6/5+time.Millisecond); err != nil {
+		return err
 	}
 	c.tokens.mu.Lock()
 	defer c.tokens.mu.Unlock()

@@ -1,6 +1,7 @@
 package conn
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,13 +24,12 @@ const (
 // peer's last frames or its end of file, which say more than the write does.
 const writeGrace = time.Second
 
-// writer is the queue of frames to be written. Whoever adds to it writes it, if
-// nobody is writing and that needs no waiting; a goroutine does the rest.
+// writer is the queue of frames to be written. Whoever adds to it calls flush.
 type writer struct {
 	queue, spare []byte
 	writing      bool
 	broken       bool
-	room         signal
+	shorter      signal
 }
 
 func (c *Conn) unwritten() bool { return c.err == nil && (c.writing || len(c.queue) > 0) }
@@ -45,6 +45,18 @@ func (c *Conn) post(f wire.Frame) {
 	}
 }
 
+// awaitQueue waits until the queue is shorter than limit, or k has closed.
+func (c *Conn) awaitQueue(ctx context.Context, k *call, limit int) error {
+	for len(c.queue) >= limit && !k.closed && c.err == nil {
+		if !c.writing {
+			c.flush()
+		} else if err := c.wait(ctx, c.shorter.channel(), k.sendable.channel()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // enqueue queues a payload of a call frame by frame, as there is room.
 func (c *Conn) enqueue(ctx context.Context, k *call, kind wire.Kind, payload []byte) error {
 	limit := smallQueue
@@ -52,13 +64,11 @@ func (c *Conn) enqueue(ctx context.Context, k *call, kind wire.Kind, payload []b
 		limit = largeQueue
 	}
 	for {
-		for len(c.queue) >= limit && !k.closed {
-			if err := c.wait(ctx, c.room.channel(), k.sendable.channel()); err != nil {
-				return err
-			}
+		if err := c.awaitQueue(ctx, k, limit); err != nil {
+			return err
 		}
 		if k.closed {
-			return k.sendErr()
+			return cmp.Or(k.err, errCallOver)
 		}
 		if len(payload) <= wire.MaxPayload {
 			c.queue = wire.Frame{Kind: kind, ID: k.id, Payload: payload}.Append(c.queue)
@@ -66,52 +76,42 @@ func (c *Conn) enqueue(ctx context.Context, k *call, kind wire.Kind, payload []b
 		}
 		c.queue = wire.Frame{Kind: kind, Flags: wire.More, ID: k.id, Payload: payload[:wire.MaxPayload]}.Append(c.queue)
 		payload = payload[wire.MaxPayload:]
-		c.unlock()
-		c.mu.Lock()
+		c.flush()
 	}
 }
 
-// unlock lets go of the mutex and sees to it that the queue gets written.
-// It never waits for the peer.
-func (c *Conn) unlock() {
+// flush sees to it that the queue gets written, and lets go of the mutex while it
+// writes. It never waits for the peer: a goroutine writes what does not fit at once.
+func (c *Conn) flush() {
 	if c.writing || len(c.queue) == 0 {
-		c.mu.Unlock()
 		return
 	}
 	c.writing = true
-	if c.tryWriter == nil {
-		c.mu.Unlock()
-		go c.writeInBackground(nil, 0)
-		return
-	}
 	// A few rounds pick up what others queued meanwhile, without holding this caller for long.
-	for range 4 {
+	for round := 0; c.tryWriter != nil && round < 4; round++ {
 		buf := c.takeQueue()
 		c.mu.Unlock()
 		n, err := c.tryWriter.TryWrite(buf)
+		c.mu.Lock()
 		if n < len(buf) && err == nil {
 			go c.writeInBackground(buf, n)
 			return
 		}
-		c.mu.Lock()
 		if !c.wrote(buf, err) {
-			c.mu.Unlock()
 			return
 		}
 	}
-	c.mu.Unlock()
 	go c.writeInBackground(nil, 0)
 }
 
-// unlockJoining is unlock for a frame that others are likely to follow. Where a
-// write is a system call, goroutines that are ready to run first add theirs.
-func (c *Conn) unlockJoining() {
+// flushSoon is flush for a frame that others are likely to follow. Where a write
+// is a system call, goroutines that are ready to run first add theirs.
+func (c *Conn) flushSoon() {
 	if c.poller != nil || c.writing || len(c.queue) == 0 {
-		c.unlock()
+		c.flush()
 		return
 	}
 	c.writing = true
-	c.mu.Unlock()
 	go func() {
 		runtime.Gosched()
 		c.writeInBackground(nil, 0)
@@ -120,12 +120,15 @@ func (c *Conn) unlockJoining() {
 
 // writeInBackground writes buf from offset on, then the queue until it is empty.
 func (c *Conn) writeInBackground(buf []byte, offset int) {
-	for {
+	for stalled := buf != nil; ; {
 		var err error
 		if offset < len(buf) {
 			_, err = c.transport.Write(buf[offset:])
 		}
 		c.mu.Lock()
+		if stalled && err == nil {
+			c.signs++ // The transport was full, so the peer has read.
+		}
 		if !c.wrote(buf, err) {
 			c.mu.Unlock()
 			return
@@ -137,8 +140,8 @@ func (c *Conn) writeInBackground(buf []byte, offset int) {
 
 func (c *Conn) takeQueue() []byte {
 	buf := c.queue
-	c.queue, c.spare = c.spare, nil
-	c.room.raise()
+	c.queue, c.spare, c.spoke = c.spare, nil, true
+	c.shorter.raise()
 	return buf
 }
 

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"net"
 	"sync"
-	"time"
 
 	"github.com/pluginart/pluginart/runtime/internal/transport"
 )
@@ -92,8 +91,6 @@ func (s *stream) Read(p []byte) (int, error) {
 	}
 	return n, err
 }
-
-func (s *stream) SetReadDeadline(t time.Time) error { return s.socket.SetReadDeadline(t) }
 
 // Close sends no closing alert, which could wait on the peer. Frames show a cut.
 func (s *stream) Close() error { return s.socket.Close() }

@@ -5,6 +5,8 @@ package tenant
 import (
 	"context"
 	"sync/atomic"
+
+	"github.com/pluginart/pluginart/runtime/internal/frame"
 )
 
 // ID tells tenants apart. The zero ID is the host itself.
@@ -25,6 +27,11 @@ func With(ctx context.Context, id ID) context.Context { return context.WithValue
 
 // Of returns the context's tenant.
 func Of(ctx context.Context) ID {
+	for f := range frame.All(ctx) {
+		if peer, ok := f.Peer.(interface{ Tenant() ID }); ok {
+			return peer.Tenant()
+		}
+	}
 	id, _ := ctx.Value(key{}).(ID)
 	return id
 }

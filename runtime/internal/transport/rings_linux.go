@@ -53,8 +53,8 @@ type rings struct {
 
 	midMessage spinner
 	bell       [64]byte
-	readErr    error  // from the socket; returned once the ring is empty
-	peerRead   uint32 // as last seen: looking costs a cache miss
+	readErr    atomic.Pointer[error] // from the socket; returned once the ring is empty
+	peerRead   uint32                // as last seen: looking costs a cache miss
 }
 
 func newRings(memory []byte, socket direct, isHost bool) *rings {
@@ -73,9 +73,7 @@ var (
 	doorbell    = []byte{0}
 )
 
-func (r *rings) SetReadDeadline(t time.Time) error { return r.socket.SetReadDeadline(t) }
-
-func (r *rings) Poll(yield, begun bool) bool {
+func (r *rings) Spin(yield, begun bool) {
 	in := &r.in
 	in.mu.Lock()
 	defer in.mu.Unlock()
@@ -83,33 +81,56 @@ func (r *rings) Poll(yield, begun bool) bool {
 	if begun {
 		spin = &r.midMessage
 	}
-	return !r.closed.Load() && spin.until(in.written, in.pos, yield)
+	if !r.closed.Load() {
+		spin.until(in.written, in.pos, yield)
+	}
+}
+
+func (r *rings) SetBell() bool { return r.setBell(1) }
+func (r *rings) ClearBell()    { r.setBell(0) }
+
+func (r *rings) setBell(to uint32) (empty bool) {
+	in := &r.in
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if r.closed.Load() || r.readErr.Load() != nil {
+		return false
+	}
+	if in.readerSleeps.Load() != to {
+		in.readerSleeps.Store(to)
+	}
+	if to == 0 || in.written.Load() == in.pos {
+		return true
+	}
+	in.readerSleeps.Store(0)
+	return false
+}
+
+func (r *rings) AwaitBell() bool {
+	if _, err := r.socket.Read(r.bell[:]); err != nil {
+		r.readErr.Store(new(err))
+		return false
+	}
+	return true
 }
 
 func (r *rings) Read(p []byte) (int, error) {
 	in := &r.in
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	for !r.closed.Load() {
-		switch ready := in.written.Load() - in.pos; {
-		case ready > uint32(len(in.data)):
-			return 0, errBadIndex
-		case ready > 0:
-			return in.copyOut(p[:min(len(p), int(ready))]), nil
-		case r.readErr != nil:
-			return 0, r.readErr
-		}
-		var err error
-		if in.readerSleeps.Store(1); in.written.Load() == in.pos {
-			_, err = r.socket.Read(r.bell[:])
-		}
-		in.readerSleeps.Store(0)
-		if errors.Is(err, os.ErrDeadlineExceeded) {
-			return 0, err
-		}
-		r.readErr = err
+	if r.closed.Load() {
+		return 0, os.ErrClosed
 	}
-	return 0, os.ErrClosed
+	err := r.readErr.Load() // First, so that it hides no bytes that came before it.
+	switch ready := in.written.Load() - in.pos; {
+	case ready > uint32(len(in.data)):
+		return 0, errBadIndex
+	case ready > 0:
+		return in.copyOut(p[:min(len(p), int(ready))]), nil
+	case err != nil:
+		return 0, *err
+	}
+	return 0, nil
 }
 
 func (r *ring) copyOut(p []byte) int {

@@ -37,6 +37,16 @@ func ringPair(t *testing.T) (host, plugin *rings) {
 	return host, plugin
 }
 
+// waiting reads as a connection does: it sleeps on the bell while the ring is empty.
+type waiting struct{ *rings }
+
+func (w waiting) Read(p []byte) (int, error) {
+	for w.SetBell() {
+		w.AwaitBell()
+	}
+	return w.rings.Read(p)
+}
+
 func TestMemoryCannotBeResized(t *testing.T) {
 	memory := must(NewSharedMemory())
 	t.Cleanup(func() { _ = memory.Close() })
@@ -67,7 +77,7 @@ func TestBytesOutliveTheirWriterAcrossTheWrapOfThePositions(t *testing.T) {
 	host.out.read.Store(start)
 	want := strings.Repeat("0123456789a", ringSize)
 	go func() { _, _ = io.WriteString(host, want); _ = host.Close() }()
-	if got, err := io.ReadAll(plugin); err != nil || string(got) != want {
+	if got, err := io.ReadAll(waiting{plugin}); err != nil || string(got) != want {
 		t.Errorf("got %d bytes of %d, %v", len(got), len(want), err)
 	}
 }
@@ -76,7 +86,7 @@ func TestCloseFreesAWriterThatWaitsForRoom(t *testing.T) {
 	host, plugin := ringPair(t)
 	done := make(chan error)
 	go func() { _, err := host.Write(make([]byte, 3*ringSize)); done <- err }()
-	must(plugin.Read(make([]byte, 1)))
+	must(waiting{plugin}.Read(make([]byte, 1)))
 	if err := errors.Join(host.Close(), <-done); !errors.Is(err, os.ErrClosed) {
 		t.Errorf("got %v", err)
 	}

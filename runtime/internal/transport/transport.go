@@ -8,17 +8,10 @@ package transport
 import (
 	"errors"
 	"io"
-	"os"
-	"time"
 )
 
 // Transport is a byte stream. One Read may overlap one Write, and Close both.
 type Transport = io.ReadWriteCloser
-
-// Interruptible is a Transport whose Read can be interrupted and taken up again.
-type Interruptible interface {
-	SetReadDeadline(time.Time) error
-}
 
 // TryWriter is a Transport that can write without waiting.
 type TryWriter interface {
@@ -26,45 +19,36 @@ type TryWriter interface {
 	TryWrite(p []byte) (int, error)
 }
 
-// Poller is a Transport that can see bytes arrive without a system call.
+// Poller is a Transport whose bytes arrive without a system call. Its Read never
+// waits, and may return nothing. Only AwaitBell may overlap Read or the other methods.
 type Poller interface {
-	// Poll spins briefly, if that has been paying, and reports whether Read
-	// has bytes. With yield it lets other goroutines run first. Begun says that
-	// the peer is in mid-message, where spinning may pay though it does not otherwise.
-	Poll(yield, begun bool) bool
+	// Spin waits briefly for bytes, if that has been paying. With yield it lets other goroutines
+	// run first. Begun says that the peer is in mid-message, where it may pay though it does not otherwise.
+	Spin(yield, begun bool)
+	// SetBell has the peer's next write ring the bell. It reports false if Read has something already.
+	SetBell() bool
+	// ClearBell spares the peer the ringing.
+	ClearBell()
+	// AwaitBell waits for the bell, which may ring for nothing. It reports false if it never will again.
+	AwaitBell() bool
 }
 
-// Socket is the part of a net.Conn that a transport needs.
-type Socket interface {
-	Transport
-	Interruptible
-}
+// Net returns the transport for a network connection or a pollable file, and any other t as it is.
+func Net(t Transport) Transport { return trying(t, t) }
 
-// Net returns the transport for a network connection or a pollable file.
-func Net(s Socket) Transport {
-	if w := newTryWriter(s); w != nil {
-		return direct{s, w}
+// Pipes returns the transport that reads r and writes w.
+func Pipes(r io.ReadCloser, w io.WriteCloser) Transport { return trying(pipes{r, w}, w) }
+
+func trying(t Transport, w io.Writer) Transport {
+	if try := newTryWriter(w); try != nil {
+		return direct{t, try}
 	}
-	return s
+	return t
 }
 
 type direct struct {
-	Socket
+	Transport
 	TryWriter
-}
-
-// Pipes returns the transport that reads r and writes w.
-func Pipes(r io.ReadCloser, w io.WriteCloser) Transport {
-	p := pipes{r, w}
-	in, _ := r.(*os.File)
-	if in == nil || in.SetReadDeadline(time.Time{}) != nil {
-		return p
-	}
-	s := interruptiblePipes{p, in}
-	if try := newTryWriter(w); try != nil {
-		return direct{s, try}
-	}
-	return s
 }
 
 type pipes struct {
@@ -75,8 +59,3 @@ type pipes struct {
 func (p pipes) Read(b []byte) (int, error)  { return p.r.Read(b) }
 func (p pipes) Write(b []byte) (int, error) { return p.w.Write(b) }
 func (p pipes) Close() error                { return errors.Join(p.w.Close(), p.r.Close()) }
-
-type interruptiblePipes struct {
-	pipes
-	Interruptible
-}

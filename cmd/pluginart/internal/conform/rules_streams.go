@@ -46,6 +46,12 @@ var streamRules = []Rule{
 		c.signal(wire.KindCancel)
 		s.awaitHandlers("CANCEL")
 	}},
+	{"streams/abandon", "a stream whose context has ended never ends normally", 0, func(s *session) {
+		// END and CANCEL race in a runtime that has this wrong.
+		for round := range 40 {
+			s.abandonForward(round%4 == 3)
+		}
+	}},
 	{"credit/respected", "a writer uses its credit, and then waits for more", 0, func(s *session) {
 		// Small messages show whether the overhead is counted.
 		c := s.open("Count", wire.ServerStreams, wire.Call{}, encode(&api.Series{Count: 1000}))
@@ -80,6 +86,30 @@ var streamRules = []Rule{
 		c.endsWith(rpc.ResourceExhausted)
 		s.awaitHandlers("its call failed")
 	}},
+}
+
+// abandonForward ends a call of Forward, by its timeout or by CANCEL, while its callback is open.
+func (s *session) abandonForward(byTimeout bool) {
+	var header wire.Call
+	if byTimeout {
+		header.TimeoutMicros = 20_000
+	}
+	outer := s.open("Forward", bothStream, header, encode(sample))
+	if byTimeout { // On a busy machine it may pass before there is a callback.
+		s.await("the RESULT of "+outer.String(), func() bool { return outer.result != nil || len(s.asked) > 0 })
+		if len(s.asked) == 0 {
+			require(outer.result.Code != 0, "%s succeeded after its timeout", outer)
+			return
+		}
+	}
+	inner := s.callback(outer, observer+"Chat")
+	if !byTimeout {
+		inner.next()
+		outer.signal(wire.KindCancel)
+	}
+	s.await("CANCEL for "+inner.String(), func() bool { return inner.cancelled || inner.ended })
+	require(!inner.ended, "the plugin sent END for %s, whose handler's call was over", inner)
+	require(outer.result == nil || outer.result.Code != 0, "%s succeeded, though its requests never ended", outer)
 }
 
 func (s *session) pluginWindow() int {

@@ -1,0 +1,122 @@
+package conn
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/pluginart/pluginart/runtime/internal/frame"
+	"github.com/pluginart/pluginart/runtime/internal/scope"
+)
+
+// served is a handler's context. Most handlers never wait on theirs, so it makes
+// a timer and a channel only when asked for them.
+type served struct {
+	frame.Frame // over values only; nothing in it cancels
+	deadline    time.Time
+	metadata    map[string]string
+	concerns    scope.Concerns
+
+	mu    sync.Mutex
+	err   error           // until timed is made
+	timed context.Context // or nil
+	stop  context.CancelFunc
+}
+
+func (s *served) Deadline() (time.Time, bool) { return s.deadline, !s.deadline.IsZero() }
+
+func (s *served) Err() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.timed != nil {
+		return s.timed.Err()
+	}
+	if s.err == nil && !s.deadline.IsZero() && time.Until(s.deadline) <= 0 {
+		s.err = context.DeadlineExceeded
+	}
+	return s.err
+}
+
+func (s *served) Done() <-chan struct{} {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.timed == nil {
+		if s.deadline.IsZero() || s.err == context.Canceled { //nolint:errorlint // It is never wrapped.
+			s.timed, s.stop = context.WithCancel(&s.Frame)
+		} else {
+			s.timed, s.stop = context.WithDeadline(&s.Frame, s.deadline)
+		}
+		if s.err != nil {
+			s.stop()
+		}
+	}
+	return s.timed.Done()
+}
+
+func (s *served) cancel() {
+	s.mu.Lock()
+	if s.err == nil {
+		s.err = context.Canceled
+	}
+	stop := s.stop
+	s.mu.Unlock()
+	if stop != nil {
+		stop()
+	}
+}
+
+func (s *served) Value(key any) any {
+	switch key := key.(type) {
+	case frame.Key:
+		return &s.Frame
+	case scope.Key:
+		if key == scope.MetadataKey {
+			return s.metadata
+		}
+		return &s.concerns
+	}
+	s.mu.Lock()
+	values := s.timed // Through it, package context attaches children without a goroutine.
+	s.mu.Unlock()
+	if values == nil {
+		values = s.Context
+	}
+	return values.Value(key)
+}
+
+// parentOf returns the peer's call that a call made with ctx is part of, and the
+// nearest served call, which is another one if the call is being passed on.
+func (c *Conn) parentOf(ctx context.Context) (parent, nearest *incoming) {
+	if c.isHost { // A host names no parent: a cached call may outlive the one that started it.
+		return nil, nil
+	}
+	for f := range frame.All(ctx) {
+		in, _ := f.Data.(*incoming)
+		if nearest == nil {
+			nearest = in
+		}
+		if in != nil && in.conn == c {
+			return in, nearest
+		}
+		if in != nil && f.Ended() {
+			break
+		}
+	}
+	return nil, nil
+}
+
+// Nested reports whether ctx is that of a running handler whose call was made inside another.
+func Nested(ctx context.Context) bool {
+	in := handlerOf(ctx)
+	return in != nil && in.ctx.Nested
+}
+
+// handlerOf returns the nearest served call that may be waiting on ctx, or nil.
+func handlerOf(ctx context.Context) *incoming {
+	for f := range frame.Open(ctx) {
+		if in, ok := f.Data.(*incoming); ok {
+			return in
+		}
+	}
+	return nil
+}
