@@ -98,7 +98,8 @@ func (w *writer) service(s *schema.Service) {
 		w.doc("  ", m.Doc)
 		w.printf("  %s(%s): %s%s;\n", m.Name, w.mentionTable(m.Request), w.mentionTable(m.Response), attributes(
 			attribute{m.ClientStreams || m.ServerStreams, "streaming: " + strconv.Quote(m.Streaming())},
-			attribute{m.Default, "default"}, attribute{m.Cached, "cached"}, attribute{m.Idempotent, "idempotent"}))
+			attribute{m.Default, "default"}, attribute{m.Cached, "cached"}, attribute{m.Idempotent, "idempotent"},
+			attribute{m.Deprecated, "deprecated"}))
 	}
 	w.printf("}\n\n")
 }
@@ -143,7 +144,8 @@ func (w *writer) fields(keyword string, decl schema.Decl, fields []*schema.Field
 	for _, f := range fields {
 		if !f.Deprecated {
 			w.doc("  ", f.Doc)
-			w.printf("  %s: %s%s%s;\n", f.Name, w.mention(f.Type), defaultOf(f), attributes(attribute{f.Required, "required"}))
+			w.printf("  %s: %s%s%s;\n", f.Name, w.mention(f.Type), defaultOf(f), attributes(
+				attribute{f.Required, "required"}, attribute{f.Key, "key"}, attribute{f.As != "", "as: " + strconv.Quote(string(f.As))}))
 		}
 	}
 }
