@@ -1,0 +1,8 @@
+//go:build !amd64 && !arm64
+
+package sandbox
+
+// With no number for the processor, Check refuses, and no filter is made.
+const auditArch, firstRecentCall = 0, 0
+
+func policy(Rights, int, int) filter { return nil }
