@@ -89,5 +89,7 @@ func usage(services []*rpc.Service) string {
 	}
 	fmt.Fprintf(&b, "\nTo call it:   pluginart add %s, then pluginart call\n", os.Args[0])
 	fmt.Fprintf(&b, "To debug it:  %s --listen SOCKET\n", os.Args[0])
+	b.WriteString("\nIf a host did start it, a launcher in between dropped PLUGINART_TRANSPORT from the environment: " +
+		"start the program directly, or have the launcher pass that variable on.\n")
 	return b.String()
 }

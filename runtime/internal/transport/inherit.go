@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/pluginart/pluginart/internal/wire"
+	_ "github.com/pluginart/pluginart/runtime/internal/early" // Hides the connection until it is taken.
 )
 
 // ErrNoHost means that the environment names no connection: no host started this process.
@@ -33,8 +34,11 @@ func Inherited() (Transport, *SharedMemory, error) {
 		return nil, nil, fmt.Errorf("%s is %q; this runtime knows fd:N and stdio", wire.EnvTransport, spec)
 	}
 	t, err := fromDescriptor(fd)
-	if err != nil {
-		return nil, nil, fmt.Errorf(`%w; if a wrapper closes descriptors, set transport = "stdio" in the manifest`, err)
+	if errors.Is(err, errors.ErrUnsupported) {
+		return nil, nil, err
+	} else if err != nil {
+		return nil, nil, fmt.Errorf(`descriptor %d, the connection to the host, did not reach this program: a launcher in between closed it. `+
+			`Start the program directly, or set transport = "stdio" in the manifest`, fd)
 	}
 	var memory *SharedMemory
 	if fd, err := strconv.Atoi(memoryFD); err == nil {

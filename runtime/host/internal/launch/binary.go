@@ -8,7 +8,9 @@ import (
 	"os"
 	"os/exec"
 	"runtime"
+	"time"
 
+	"github.com/pluginart/pluginart/internal/sandbox"
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/host/internal/output"
 	"github.com/pluginart/pluginart/runtime/internal/transport"
@@ -23,33 +25,53 @@ type Binary struct {
 	PassEnv []string
 	Stdin   *os.File // nil for none
 	SHA256  string   // lower-case hex, or empty
+	Limits  sandbox.Limits
 
 	Stdio, SharedMemory bool
 }
 
 func (b *Binary) String() string { return b.Path }
 
-// Launch checks the program and starts it.
-func (b *Binary) Launch(_ context.Context, log *output.Log) (*Link, error) {
+// Launch checks the program and starts it. It waits out a passing shortage, while ctx lasts.
+func (b *Binary) Launch(ctx context.Context, log *output.Log) (*Link, error) {
 	if b.Env["PLUGINART_UNENFORCED"] != "" {
 		return nil, Permanent(errors.New("this host cannot enforce sandbox or resources.memory for a program"))
 	}
+	return patiently(ctx, func() (*Link, error) { return b.launch(ctx, log) })
+}
+
+// patiently tries a launch again for as long as it fails for a passing reason.
+func patiently(ctx context.Context, launch func() (*Link, error)) (*Link, error) {
+	for pause := 5 * time.Millisecond; ; pause = min(2*pause, 250*time.Millisecond) {
+		link, err := launch()
+		if !isPassing(err) {
+			return link, err
+		}
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return nil, fmt.Errorf("%w, and that did not pass within startup_timeout", err)
+		}
+	}
+}
+
+func (b *Binary) launch(ctx context.Context, log *output.Log) (*Link, error) {
 	path, err := b.Locate()
 	if err != nil {
-		return nil, Permanent(err)
+		return nil, classify(err)
 	}
 	pinned, err := checkPin(path, b.SHA256)
 	if err != nil {
-		return nil, Permanent(err)
+		return nil, classify(err)
 	}
 	cmd := exec.Command(path, b.Args...) // No context: the process outlives that of its start.
 	cmd.Dir, cmd.Env = b.Dir, Environment(os.Environ(), b.PassEnv, b.Env)
-	link := &Link{Program: b.Program()}
+	link := &Link{Program: b.Program(), Limits: b.Limits}
 	connect := b.overSocket
 	if b.Stdio || runtime.GOOS == "windows" {
 		connect = b.overStdio
 	}
-	if err := connect(cmd, link, log); err != nil {
+	if err := connect(ctx, cmd, link, log); err != nil {
 		return nil, explain(path, b.Dir, err)
 	}
 	if pinned != nil && !unchanged(path, pinned) {
@@ -61,7 +83,7 @@ func (b *Binary) Launch(_ context.Context, log *output.Log) (*Link, error) {
 	return link, nil
 }
 
-func (b *Binary) overSocket(cmd *exec.Cmd, link *Link, log *output.Log) error {
+func (b *Binary) overSocket(ctx context.Context, cmd *exec.Cmd, link *Link, log *output.Log) error {
 	ours, theirs, err := transport.Pair()
 	if err != nil {
 		return err
@@ -81,10 +103,10 @@ func (b *Binary) overSocket(cmd *exec.Cmd, link *Link, log *output.Log) error {
 			cmd.Env = append(cmd.Env, wire.EnvSharedMemory+"=4")
 		}
 	}
-	return link.start(cmd, log)
+	return link.start(ctx, cmd, log)
 }
 
-func (b *Binary) overStdio(cmd *exec.Cmd, link *Link, log *output.Log) error {
+func (b *Binary) overStdio(ctx context.Context, cmd *exec.Cmd, link *Link, log *output.Log) error {
 	if b.Stdin != nil {
 		return Permanent(errors.New("the stdio transport needs standard input for itself; unset Spec.Stdin"))
 	}
@@ -102,11 +124,11 @@ func (b *Binary) overStdio(cmd *exec.Cmd, link *Link, log *output.Log) error {
 	link.Transport, link.Stray = transport.Pipes(fromChild, toChild), log.Stream("stdout")
 	cmd.Stdin, cmd.Stdout = stdin, stdout
 	cmd.Env = append(cmd.Env, wire.EnvTransport+"=stdio")
-	return link.start(cmd, log)
+	return link.start(ctx, cmd, log)
 }
 
-func (l *Link) start(cmd *exec.Cmd, log *output.Log) (err error) {
-	if l.Process, err = Start(cmd, log); err != nil {
+func (l *Link) start(ctx context.Context, cmd *exec.Cmd, log *output.Log) (err error) {
+	if l.Process, err = start(ctx, cmd, l.Limits, log); err != nil {
 		l.close()
 	}
 	return err

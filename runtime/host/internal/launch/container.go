@@ -34,8 +34,15 @@ type Container struct {
 
 func (c *Container) String() string { return "the container of " + c.Image }
 
+// maxProcesses counts a container's threads too. It is Podman's default; Docker has none.
+const maxProcesses = 2048
+
 // Launch checks that the image is there, and runs it.
 func (c *Container) Launch(ctx context.Context, log *output.Log) (*Link, error) {
+	return patiently(ctx, func() (*Link, error) { return c.launch(ctx, log) })
+}
+
+func (c *Container) launch(ctx context.Context, log *output.Log) (*Link, error) {
 	e, err := findEngine(c.Engine)
 	if err != nil {
 		return nil, Permanent(err)
@@ -59,7 +66,7 @@ func (c *Container) Launch(ctx context.Context, log *output.Log) (*Link, error) 
 	cmd := e.command(context.Background(), c.runArgs(p, env, id)...) // It outlives the context of its start.
 	cmd.Env, cmd.Dir = append(cmd.Env, env.inherited...), p.dir
 	link := &Link{Program: c.program(id), ExitDelay: engineTimeout}
-	if err := new(Binary).overStdio(cmd, link, log); err != nil {
+	if err := new(Binary).overStdio(ctx, cmd, link, log); err != nil {
 		p.remove(log)
 		return nil, explain(cmd.Path, "", err)
 	}
@@ -73,6 +80,7 @@ func (c *Container) runArgs(p *containerProcess, env *containerEnv, imageID stri
 		"run", "--interactive", "--pull=never", "--name=" + p.name, "--label=pluginart.plugin=" + c.Plugin,
 		"--network=" + c.Network, "--read-only", "--tmpfs=/tmp:rw,noexec,nosuid,nodev,size=64m,mode=1777",
 		"--cap-drop=ALL", "--security-opt=no-new-privileges", "--stop-timeout=0",
+		"--init", "--pids-limit=" + strconv.Itoa(maxProcesses),
 		// The engine would copy every reply to its log, and take two bytes of a request for a keystroke.
 		"--log-driver=none", "--detach-keys=",
 	}

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 )
 
@@ -54,14 +55,21 @@ func (e *engine) command(ctx context.Context, args ...string) *exec.Cmd {
 func (e *engine) ask(ctx context.Context, args ...string) (string, error) {
 	ctx, cancel := context.WithTimeout(ctx, engineTimeout)
 	defer cancel()
-	out, err := e.command(ctx, args...).Output()
-	if exit, ok := errors.AsType[*exec.ExitError](err); ok && ctx.Err() != nil {
+	var out, complaint strings.Builder
+	cmd := e.command(ctx, args...)
+	cmd.Stdout, cmd.Stderr = &out, &complaint
+	err := cmd.Run()
+	reaped := errors.Is(err, syscall.ECHILD) // By the host, so only the output can tell how it went.
+	switch failed := reaped || errors.As(err, new(*exec.ExitError)); {
+	case failed && ctx.Err() != nil:
 		err = errors.New("it did not answer in time")
-	} else if ok {
-		err = fmt.Errorf("%w: %s", err, strings.TrimSpace(string(exit.Stderr)))
+	case reaped && (out.Len() > 0 || complaint.Len() == 0):
+		err = nil
+	case failed:
+		err = fmt.Errorf("%w: %.2000s", err, strings.TrimSpace(complaint.String()))
 	}
 	if err != nil {
 		return "", fmt.Errorf("%s %s: %w", e, strings.Join(args[:2], " "), err)
 	}
-	return strings.TrimSpace(string(out)), nil
+	return strings.TrimSpace(out.String()), nil
 }

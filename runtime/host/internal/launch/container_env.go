@@ -16,13 +16,20 @@ import (
 // maxEnvLine is below the longest line that the engines read from a file of variables.
 const maxEnvLine = 60 << 10
 
+// engineProxies are set by Docker from its config.json, passwords and all, over those of a
+// file. It leaves alone one that is named on the command line, with a value or without.
+var engineProxies = []string{
+	"HTTP_PROXY", "HTTPS_PROXY", "FTP_PROXY", "NO_PROXY", "ALL_PROXY",
+	"http_proxy", "https_proxy", "ftp_proxy", "no_proxy", "all_proxy",
+}
+
 // containerEnv gets variables into a container with no value on a command line.
 // A file is the first choice, since a name such as HOME or DOCKER_HOST in the
 // engine's own environment would change what the engine does.
 type containerEnv struct {
 	args      []string
 	dir       string   // holds the file; only this user can read it, and the caller removes it
-	inherited []string // for the engine's environment: those that no line can hold
+	inherited []string // for the engine's environment: proxies, and those that no line can hold
 }
 
 func newContainerEnv(hosts, pass []string, set map[string]string) (*containerEnv, error) {
@@ -36,6 +43,13 @@ func newContainerEnv(hosts, pass []string, set map[string]string) (*containerEnv
 	values[wire.EnvTransport] = "stdio"
 
 	env := new(containerEnv)
+	for _, name := range engineProxies {
+		env.args = append(env.args, "--env="+name)
+		if value, ok := values[name]; ok {
+			env.inherited = append(env.inherited, name+"="+value)
+			delete(values, name)
+		}
+	}
 	var lines strings.Builder
 	for _, name := range slices.Sorted(maps.Keys(values)) {
 		entry := name + "=" + values[name]

@@ -93,7 +93,10 @@ func (b *box) inspect(format string) string {
 
 // freeze leaves the plugin unable to answer, or to notice that its host has gone.
 func (b *box) freeze() {
-	pid, err := strconv.Atoi(b.inspect("{{.State.Pid}}"))
+	init := b.inspect("{{.State.Pid}}")
+	child, err := os.ReadFile(filepath.Join("/proc", init, "task", init, "children"))
+	must(b.t, err)
+	pid, err := strconv.Atoi(strings.TrimSpace(string(child)))
 	if must(b.t, err); pid <= 1 {
 		b.t.Fatal("the container is not running")
 	}
@@ -140,8 +143,11 @@ func isConfined(t *testing.T, b *box) {
 	if b.ask("write /tmp/file"); b.ask("read /data") != "mounted" {
 		t.Error("a relative path did not start from the plugin's folder")
 	}
-	got := b.inspect("{{.HostConfig.NetworkMode}} {{.HostConfig.Memory}} {{.HostConfig.CpuQuota}}/{{.HostConfig.CpuPeriod}}")
-	if want := "none 268435456 150000/100000"; got != want {
+	got := b.inspect("{{.HostConfig.NetworkMode}} {{.HostConfig.Memory}} {{.HostConfig.CpuQuota}}/{{.HostConfig.CpuPeriod}} {{.HostConfig.PidsLimit}}")
+	if first := b.ask("read /proc/1/cmdline"); !strings.Contains(first, "init\x00") {
+		t.Errorf("its first process is %q, which is no init", first)
+	}
+	if want := "none 268435456 150000/100000 2048"; got != want {
 		t.Errorf("the engine has %q; want %q", got, want)
 	}
 
@@ -158,7 +164,7 @@ func isConfined(t *testing.T, b *box) {
 
 func getsItsEnvironment(t *testing.T, b *box) {
 	secret := rand.Text()
-	want := map[string]string{"PLAIN": ` a "b" #=` + secret + " ", "LINES": "a\n" + secret, "HOME": "/" + secret, "EMPTY": ""}
+	want := map[string]string{"PLAIN": ` a "b" #=` + secret + " ", "LINES": "a\n" + secret, "HOME": "/" + secret, "EMPTY": "", "HTTP_PROXY": secret}
 	for name, value := range want {
 		b.spec.Env[name] = value
 	}
@@ -236,7 +242,7 @@ func endsWithAKilledHost(t *testing.T, b *box) {
 func saysWhyItCannotStart(t *testing.T, b *box) {
 	b.spec.Container.RunArgs = append(b.RunArgs, "--entrypoint=/absent")
 	_, err := host.New(t.Context(), []host.Spec{b.spec})
-	wantError(t, err, "could not start the plugin", "/absent")
+	wantError(t, err, "could not start the plugin", "entry point", "No such file")
 	if left := b.containers(); left != "" {
 		t.Errorf("the container %s was left", left)
 	}

@@ -40,13 +40,19 @@ func (p *containerProcess) await(log *output.Log) {
 	defer close(p.done)
 	<-p.Process.Done()
 	if p.exit = p.Process.Exit(); !p.killed.Load() {
-		p.exit.Status = p.explain(p.exit.Status)
+		p.exit.Status = p.explain(p.exit.Status, strings.Join(p.exit.Stderr, "\n"))
 	}
 	p.remove(log)
 }
 
 // explain says what the client's exit status means. Both engines use the same ones.
-func (p *containerProcess) explain(status string) string {
+func (p *containerProcess) explain(status, stderr string) string {
+	switch {
+	case strings.Contains(stderr, "container-init binary not found"):
+		return status + `; install catatonit, or go without an init: run_args = ["--init=false"]`
+	case strings.Contains(stderr, "(catatonit:") && strings.Contains(stderr, "failed to exec"):
+		return status + ", since the container's init could not start the plugin; check the image's entry point"
+	}
 	switch strings.TrimPrefix(status, "exit status ") {
 	case "125", "126", "127":
 		return fmt.Sprintf("%s, by which %s reports that it could not start the plugin", status, p.engine)

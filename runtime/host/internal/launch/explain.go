@@ -11,20 +11,47 @@ import (
 	"io/fs"
 	"os"
 	"runtime"
+	"slices"
 	"strings"
 	"syscall"
+
+	"github.com/pluginart/pluginart/internal/sandbox"
 )
 
 // errBadExeFormat is Windows's ERROR_BAD_EXE_FORMAT, and errWrongMachine its
 // ERROR_EXE_MACHINE_TYPE_MISMATCH.
 const errBadExeFormat, errWrongMachine = syscall.Errno(193), syscall.Errno(216)
 
+// errSharingViolation is Windows's word for a file that is still being written.
+const errSharingViolation = syscall.Errno(32)
+
+// isPassing reports whether err is a shortage that is often over in a moment.
+func isPassing(err error) bool {
+	return isAny(err, syscall.ETXTBSY, syscall.EAGAIN, syscall.ENOMEM, syscall.EMFILE, syscall.ENFILE, syscall.EINTR) ||
+		runtime.GOOS == "windows" && errors.Is(err, errSharingViolation)
+}
+
+// classify marks as permanent what another try would surely repeat. A fault of the
+// disk or the network, or one that is not known here, may not be.
+func classify(err error) error {
+	if !isPassing(err) && isAny(err, fs.ErrNotExist, fs.ErrPermission, errors.ErrUnsupported, syscall.ENOTDIR,
+		syscall.ELOOP, syscall.ENAMETOOLONG, syscall.EINVAL, syscall.E2BIG, syscall.EROFS) {
+		return Permanent(err)
+	}
+	return err
+}
+
+func isAny(err error, targets ...error) bool {
+	return slices.ContainsFunc(targets, func(target error) bool { return errors.Is(err, target) })
+}
+
 // explain finds the cause behind the system's terse refusal to run a file that exists.
 func explain(path, dir string, err error) error {
-	if info, statErr := os.Stat(dir); dir != "" && (statErr != nil || !info.IsDir()) {
+	if info, statErr := os.Stat(dir); dir != "" && (isAny(statErr, fs.ErrNotExist, syscall.ENOTDIR) || statErr == nil && !info.IsDir()) {
 		return Permanent(fmt.Errorf("start %s: its working folder %s does not exist", path, dir))
 	}
 	switch {
+	case errors.As(err, new(*sandbox.GrantError)):
 	case errors.Is(err, fs.ErrNotExist):
 		if name := interpreter(path); name != "" {
 			return Permanent(missingInterpreter(path, name))
@@ -35,10 +62,8 @@ func explain(path, dir string, err error) error {
 			return Permanent(fmt.Errorf("%s is built for %s and does not run on this machine, which is %s; build it for %s", path, target, here, here))
 		}
 		return Permanent(fmt.Errorf("%s is neither a program for %s nor a script with a #! line", path, here))
-	case errors.Is(err, fs.ErrPermission), errors.Is(err, syscall.EINVAL), errors.Is(err, syscall.E2BIG):
-		err = Permanent(err)
 	}
-	return fmt.Errorf("start %s: %w", path, err)
+	return classify(fmt.Errorf("start %s: %w", path, err))
 }
 
 // isBadArch reports whether err is macOS's EBADARCH.

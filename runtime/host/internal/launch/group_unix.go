@@ -7,14 +7,15 @@ import (
 	"syscall"
 )
 
-// group is a process group. It also keeps the terminal's Ctrl-C from the plugin.
+// group is a process group, in a session of its own. With no terminal, it gets no Ctrl-C, and
+// a prompt fails at once; in the host's session it would stop the whole group.
 type group struct {
 	id      int
 	release func()
 }
 
 func startGroup(cmd *exec.Cmd) (*group, error) {
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 	dieWithHost(cmd.SysProcAttr)
 	hideInherited(cmd)
 	if err := cmd.Start(); err != nil {

@@ -18,8 +18,9 @@ func startGroup(cmd *exec.Cmd) (*group, error) {
 		return nil, fmt.Errorf("create a job object: %w", err)
 	}
 	g := &group{job}
-	// A process group of its own keeps the console's Ctrl-C from the plugin.
-	cmd.SysProcAttr = &syscall.SysProcAttr{CreationFlags: windows.CREATE_NEW_PROCESS_GROUP}
+	// A process group of its own keeps the console's Ctrl-C from the plugin. It is
+	// suspended until it is in the job, so that it can start no child outside.
+	cmd.SysProcAttr = &syscall.SysProcAttr{CreationFlags: windows.CREATE_NEW_PROCESS_GROUP | windows.CREATE_SUSPENDED}
 	dieWithHost(cmd.SysProcAttr)
 	if err := cmd.Start(); err != nil {
 		g.release()
@@ -42,13 +43,22 @@ func (g *group) adopt(pid int) error {
 	if err != nil {
 		return err
 	}
-	handle, err := windows.OpenProcess(windows.PROCESS_SET_QUOTA|windows.PROCESS_TERMINATE, false, uint32(pid))
+	handle, err := windows.OpenProcess(windows.PROCESS_SET_QUOTA|windows.PROCESS_TERMINATE|windows.PROCESS_SUSPEND_RESUME, false, uint32(pid))
 	if err != nil {
 		return err
 	}
 	defer func() { _ = windows.CloseHandle(handle) }()
-	return windows.AssignProcessToJobObject(g.job, handle)
+	if err := windows.AssignProcessToJobObject(g.job, handle); err != nil {
+		return err
+	}
+	if status, _, _ := resumeProcess.Call(uintptr(handle)); status != 0 {
+		return windows.NTStatus(status)
+	}
+	return nil
 }
+
+// resumeProcess stands in for ResumeThread, since Go closes the handle of the first thread.
+var resumeProcess = windows.NewLazySystemDLL("ntdll.dll").NewProc("NtResumeProcess")
 
 func (g *group) kill() { _ = windows.TerminateJobObject(g.job, 1) }
 

@@ -8,6 +8,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/pluginart/pluginart/internal/sandbox"
 	"github.com/pluginart/pluginart/runtime/host/internal/output"
 	"github.com/pluginart/pluginart/runtime/internal/transport"
 )
@@ -34,6 +35,8 @@ type Link struct {
 	ExitDelay time.Duration
 	// Program changes when the plugin's code does. It is empty if unknown.
 	Program string
+	// Limits are what the process is held to. They give advice on its errors.
+	Limits sandbox.Limits
 	// Borrowed is set if the plugin outlives the link, and so is not told to stop.
 	Borrowed bool
 	// Debugged is set if the plugin may pause for any length of time.
@@ -53,7 +56,7 @@ type Process interface {
 
 // Exit is how a process ended.
 type Exit struct {
-	Success bool
+	Success bool     // also if how it ended is unknown
 	Status  string   // as in "exit status 3" or "signal: killed"
 	Stderr  []string // the last lines
 }

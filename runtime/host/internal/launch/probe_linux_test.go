@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"os/exec"
 	"strings"
 	"testing"
 	"time"
@@ -18,7 +19,14 @@ import (
 // TestMain lets the test binary stand in for a plugin, and for a host that gets killed.
 func TestMain(m *testing.M) {
 	switch os.Args[min(1, len(os.Args)-1)] {
+	case "as-machine":
+		fmt.Println(machines[os.Args[2]]())
+		os.Exit(0)
 	case "as-plugin":
+		if script := os.Getenv("BEFORE_MAIN"); script != "" {
+			out, _ := exec.Command("/bin/sh", "-c", script).Output()
+			_ = os.Setenv("BEFORE_MAIN", string(out))
+		}
 		plugin.Main(testapi.NewTestService(probe{}))
 	case "as-host":
 		fmt.Fprintln(os.Stderr, runHost(os.Args[2]))
@@ -41,7 +49,7 @@ func runHost(encoded string) error {
 	return err
 }
 
-// probe reports on the container that it runs in.
+// probe reports on the place that it runs in.
 type probe struct {
 	testapi.UnimplementedTestHandler
 }
@@ -60,6 +68,10 @@ func (probe) Do(_ context.Context, req *testapi.Msg) (res *testapi.Msg, err erro
 		res.Text = string(data)
 	case "write":
 		err = os.WriteFile(rest, nil, 0o600)
+	case "sh":
+		var out []byte
+		out, err = exec.Command("/bin/sh", "-c", rest).CombinedOutput()
+		res.Text = string(out)
 	case "grow":
 		kept := make([]byte, req.N)
 		for i := 0; i < len(kept); i += 4096 {

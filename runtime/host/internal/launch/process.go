@@ -1,13 +1,16 @@
 package launch
 
 import (
+	"context"
 	"io"
 	"os"
 	"os/exec"
 	"runtime"
+	"strings"
 	"sync"
 	"time"
 
+	"github.com/pluginart/pluginart/internal/sandbox"
 	"github.com/pluginart/pluginart/runtime/host/internal/output"
 )
 
@@ -21,16 +24,18 @@ type process struct {
 	pipes  []io.Closer
 	pumps  sync.WaitGroup
 	done   chan struct{}
+	limits sandbox.Limits
+	exit   Exit // set before done is closed
 
 	mu    sync.Mutex
 	group *group // nil once its number may belong to someone else
 }
 
-// Start runs cmd in a group of its own that ends with it, and ties its life to
-// the host's. Standard error goes to log, as does standard output unless cmd has
+// start runs cmd within the limits, in a group of its own that ends with it, and ties its
+// life to the host's. Standard error goes to log, as does standard output unless cmd has
 // a use for it.
-func Start(cmd *exec.Cmd, log *output.Log) (Process, error) {
-	p := &process{cmd: cmd, stderr: log.Stream("stderr"), done: make(chan struct{})}
+func start(ctx context.Context, cmd *exec.Cmd, limits sandbox.Limits, log *output.Log) (Process, error) {
+	p := &process{cmd: cmd, limits: limits, stderr: log.Stream("stderr"), done: make(chan struct{})}
 	stderr, err := p.pump(p.stderr)
 	if err != nil {
 		return nil, err
@@ -46,7 +51,7 @@ func Start(cmd *exec.Cmd, log *output.Log) (Process, error) {
 		cmd.Stdout = stdout
 	}
 	started := make(chan error)
-	go p.run(started)
+	go p.run(ctx, started)
 	if err := <-started; err != nil {
 		return nil, err
 	}
@@ -69,22 +74,62 @@ func (p *process) pump(to *output.Stream) (*os.File, error) {
 	return w, nil
 }
 
-func (p *process) run(started chan<- error) {
+func (p *process) run(ctx context.Context, started chan<- error) {
 	// Linux sends the parent-death signal when the thread that forked ends, and
 	// any goroutine may end the thread it runs on. So keep this one to ourselves.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	group, err := startGroup(p.cmd)
-	p.group = group
-	started <- err
+	confinement, err := p.spawn(ctx)
 	if err != nil {
+		confinement.Close()
+		started <- err
 		return
 	}
-	waitThen(p.cmd, p.endGroup)
+	started <- nil
+	defer close(p.done)
+	defer confinement.Close()
+	p.exit = waitThen(p.cmd, p.endGroup)
 	giveUp := time.AfterFunc(outputGrace, func() { closeAll(p.pipes...) })
 	p.pumps.Wait()
 	giveUp.Stop()
-	close(p.done)
+	p.exit.Stderr = p.stderr.Tail()
+	p.advise()
+}
+
+// spawn leaves no process behind on an error.
+func (p *process) spawn(ctx context.Context) (*sandbox.Confinement, error) {
+	confinement, err := p.limits.Prepare(ctx, p.cmd)
+	if err != nil {
+		return nil, err
+	}
+	if p.group, err = startGroup(p.cmd); err != nil {
+		return confinement, err
+	}
+	if err = confinement.Enter(ctx, p.PID()); err != nil {
+		p.Kill()
+		waitThen(p.cmd, p.endGroup)
+	}
+	return confinement, err
+}
+
+// advise adds to a failure the limit that may be behind it.
+func (p *process) advise() {
+	if p.exit.Success {
+		return
+	}
+	if advice := p.limits.Advice(strings.Join(p.exit.Stderr, "\n")); advice != "" {
+		p.exit.Status += "; " + advice
+	} else if p.limits.Memory > 0 && strings.HasPrefix(p.exit.Status, "signal: ") && p.exit.Status != "signal: killed" {
+		p.exit.Status += "; it may have run out of memory; " + p.limits.MemoryKey()
+	}
+}
+
+// exitOf takes nil for a process that something else in the host has reaped.
+func exitOf(state *os.ProcessState) Exit {
+	if state == nil {
+		return Exit{Success: true, Status: "exit status unknown"}
+	}
+	return Exit{Success: state.Success(), Status: state.String()}
 }
 
 func (p *process) endGroup() {
@@ -108,10 +153,4 @@ func (p *process) PID() int { return p.cmd.Process.Pid }
 
 func (p *process) Done() <-chan struct{} { return p.done }
 
-func (p *process) Exit() Exit {
-	exit := Exit{Status: "exit status unknown", Stderr: p.stderr.Tail()}
-	if state := p.cmd.ProcessState; state != nil { // Nil if the host ignores SIGCHLD.
-		exit.Success, exit.Status = state.Success(), state.String()
-	}
-	return exit
-}
+func (p *process) Exit() Exit { return p.exit }

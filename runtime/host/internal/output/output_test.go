@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 	"unicode"
 	"unicode/utf8"
 )
@@ -75,6 +76,40 @@ func TestTheTailIsBoundedAndKeepsAPanicsReason(t *testing.T) {
 	_, s := logOf("before\npanic: no database\n", strings.Repeat("frame\n", 100), strings.Repeat("y", 1000))
 	want := slices.Concat([]string{"panic: no database", "…"}, slices.Repeat([]string{"frame"}, tailLines-1), []string{strings.Repeat("y", tailLineBytes) + "…"})
 	if got := s.Tail(); !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestTheTailKeepsTheCauseOfEachRuntimesCrash(t *testing.T) {
+	for _, cause := range [][]string{
+		{"SIGSEGV: segmentation violation"},
+		{"the library's own last words", "SIGABRT: abort"},
+		{"panic: nil map", "[signal SIGSEGV: segmentation violation code=0x1 addr=0x0 pc=0x1]"},
+		{"runtime: goroutine stack exceeds 1000000000-byte limit", "fatal error: stack overflow"},
+		{"a: a.c:3: f: Assertion `x' failed.", "SIGABRT: abort"},
+		{"terminate called after throwing an instance of 'std::out_of_range'", "  what():  vector::at"},
+		{"==7==ERROR: AddressSanitizer: heap-use-after-free"},
+		{"Fatal Python error: Segmentation fault"},
+		{"sqlite3.OperationalError: no such table"},
+		{"FATAL ERROR: Reached heap limit Allocation failed - JavaScript heap out of memory"},
+		{"TypeError [ERR_INVALID_ARG_TYPE]: not a string"},
+	} {
+		_, s := logOf("before\nthat\n", strings.Join(cause, "\n"), strings.Repeat("\n    at frame", 100))
+		if got := s.Tail(); !slices.Equal(got[:len(got)-tailLines], append(cause, "…")) {
+			t.Errorf("got %q; want %q first", got, cause)
+		}
+	}
+}
+
+func TestTheTailForgetsAnErrorThatWasSurvived(t *testing.T) {
+	_, s := logOf(strings.Repeat("ValueError: long ago\n", 100))
+	if len(s.causes) > maxCauses {
+		t.Errorf("%d causes are kept", len(s.causes))
+	}
+	for range tailLines {
+		s.remember(time.Now().Add(2*causeLifetime), "later")
+	}
+	if got := s.Tail(); got[0] != "later" {
 		t.Errorf("got %q", got)
 	}
 }

@@ -3,7 +3,6 @@ package output
 import (
 	"bytes"
 	"log/slog"
-	"strings"
 	"sync"
 	"time"
 )
@@ -27,9 +26,7 @@ type Stream struct {
 	skipping bool // the line was cut, and its rest is discarded
 	count    int
 	tail     [tailLines]string
-	// A Go traceback begins with its reason, which its length pushes out of the tail.
-	reason   string
-	reasonAt int
+	causes   []cause
 }
 
 // Stream returns a writer whose records say that they came from the named stream.
@@ -67,18 +64,16 @@ func (s *Stream) emit() {
 	if text == "" {
 		return
 	}
-	s.remember(text)
 	now, name, cut := time.Now(), s.name, s.skipping
+	s.remember(now, text)
 	s.log.queue.Push(func() slog.Record { return parse(now, text, name, cut) }, len(text)+itemBytes)
 }
 
-func (s *Stream) remember(text string) {
+func (s *Stream) remember(now time.Time, text string) {
 	if len(text) > tailLineBytes {
 		text = text[:tailLineBytes] + "…"
 	}
-	if strings.HasPrefix(text, "panic: ") || strings.HasPrefix(text, "fatal error: ") {
-		s.reason, s.reasonAt = text, s.count
-	}
+	s.noteCause(now, text)
 	s.tail[s.count%tailLines] = text
 	s.count++
 }
@@ -89,8 +84,13 @@ func (s *Stream) Tail() []string {
 	defer s.mu.Unlock()
 	var lines []string
 	first := max(s.count-tailLines, 0)
-	if s.reason != "" && s.reasonAt < first {
-		lines = append(lines, Printable(s.reason), "…")
+	for _, c := range s.causes {
+		if c.number < first {
+			lines = append(lines, Printable(c.text))
+		}
+	}
+	if lines != nil {
+		lines = append(lines, "…")
 	}
 	for i := first; i < s.count; i++ {
 		lines = append(lines, readable(s.tail[i%tailLines]))
