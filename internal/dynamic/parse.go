@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"strconv"
+	"strings"
 
 	"github.com/pluginart/pluginart/internal/textfile"
 )
@@ -118,9 +119,11 @@ func (p *parser) bare() any {
 	case "true", "false":
 		return word == "true"
 	}
-	// The sign of -0 matters to a float.
-	if n, err := strconv.ParseInt(word, 10, 64); err == nil && (n != 0 || word[0] != '-') {
-		return n
+	if !strings.Contains(word, ".") {
+		// The sign of -0 matters to a float.
+		if n, err := strconv.ParseInt(word, 10, 64); err == nil && (n != 0 || word[0] != '-') {
+			return n
+		}
 	}
 	switch _, err := parseFloat(word, 64); {
 	case !errors.Is(err, strconv.ErrSyntax):

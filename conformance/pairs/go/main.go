@@ -14,16 +14,51 @@ import (
 	"github.com/pluginart/pluginart/runtime/codec"
 	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/plugin"
+	"github.com/pluginart/pluginart/runtime/rpc"
 	"github.com/pluginart/pluginart/testdata/contracts/go/every"
+	"github.com/pluginart/pluginart/testdata/contracts/go/forms"
 )
 
 func main() {
-	if len(os.Args) == 1 {
-		plugin.Main(every.NewMirrorService(mirror{}))
+	var err error
+	switch ctx := context.Background(); {
+	case len(os.Args) == 1:
+		plugin.Main(every.NewMirrorService(mirror{}), forms.NewMirrorService(formsMirror{}))
+	case os.Args[1] == "--forms":
+		err = runHost(ctx, echoForms, os.Args[2], os.Args[3:])
+	default:
+		err = runHost(ctx, tour, os.Args[1], os.Args[2:])
 	}
-	if err := runHost(context.Background(), os.Args[1], os.Args[2:]); err != nil {
+	if err != nil {
 		log.Fatal(err)
 	}
+}
+
+type formsMirror struct {
+	forms.UnimplementedMirrorHandler
+}
+
+func (formsMirror) Echo(_ context.Context, value *forms.Forms) (*forms.Forms, error) {
+	return value, nil
+}
+
+func echoForms(ctx context.Context, conn rpc.Conn, messages [][]byte) (results [][]byte, _ error) {
+	for _, message := range messages {
+		value := new(forms.Forms)
+		if err := codec.Unmarshal(message, value); err != nil {
+			return nil, err
+		}
+		value, err := forms.NewMirrorClient(conn).Echo(ctx, value)
+		if err != nil {
+			return nil, err
+		}
+		result, err := codec.Marshal(value)
+		if err != nil {
+			return nil, err
+		}
+		results = append(results, result)
+	}
+	return results, nil
 }
 
 type mirror struct{}
@@ -69,7 +104,7 @@ func (harbour) Find(_ context.Context, item *every.EveryPartsItem) (*every.Every
 	return &every.EveryItem{Note: item.Label}, nil
 }
 
-func runHost(ctx context.Context, manifest string, plugins []string) (err error) {
+func runHost(ctx context.Context, send func(context.Context, rpc.Conn, [][]byte) ([][]byte, error), manifest string, plugins []string) (err error) {
 	var messages [][]byte
 	if err := json.NewDecoder(os.Stdin).Decode(&messages); err != nil {
 		return err
@@ -81,14 +116,15 @@ func runHost(ctx context.Context, manifest string, plugins []string) (err error)
 	defer func() { err = errors.Join(err, h.Close()) }()
 	results := map[string][][]byte{}
 	for _, name := range plugins {
-		if results[name], err = tour(ctx, every.NewMirrorClient(h.Plugin(name)), messages); err != nil {
+		if results[name], err = send(ctx, h.Plugin(name), messages); err != nil {
 			return err
 		}
 	}
 	return json.NewEncoder(os.Stdout).Encode(results)
 }
 
-func tour(ctx context.Context, client *every.MirrorClient, messages [][]byte) (results [][]byte, err error) {
+func tour(ctx context.Context, conn rpc.Conn, messages [][]byte) (results [][]byte, err error) {
+	client := every.NewMirrorClient(conn)
 	values := make([]*every.Everything, len(messages))
 	for i, message := range messages {
 		if values[i], err = visit(ctx, client, message); err != nil {

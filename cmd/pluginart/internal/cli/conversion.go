@@ -93,29 +93,42 @@ func readMessage(cmd *cobra.Command, args []string, limit int64) (name string, d
 	}
 }
 
-// readAtMost refuses a file by its size, and otherwise reads it with no copy.
+// readAtMost refuses input by its size, and otherwise holds it in memory just once.
 func readAtMost(name string, r io.Reader, limit int64) ([]byte, error) {
-	const pieceSize = 1 << 20
-	var size, total int64
+	size := fileSize(r)
+	if size == 0 { // A pipe, whose size shows only at its end. A long one waits in a file.
+		const short = 32 << 20
+		head, err := io.ReadAll(io.LimitReader(r, short))
+		if err != nil || len(head) < short {
+			return head, err
+		}
+		spool, err := os.CreateTemp("", "pluginart-")
+		if err != nil {
+			return nil, fmt.Errorf("%s is long, so name it as a file or set TMPDIR: %w", name, err)
+		}
+		_ = os.Remove(spool.Name()) // At once, where the system allows it.
+		defer func() { _, _ = spool.Close(), os.Remove(spool.Name()) }()
+		if size, err = io.Copy(spool, io.LimitReader(io.MultiReader(bytes.NewReader(head), r), limit+1)); err != nil {
+			return nil, err
+		}
+		r = io.NewSectionReader(spool, 0, size)
+	}
+	if size > limit {
+		return nil, fmt.Errorf("%s is larger than the limit of %d bytes", name, limit)
+	}
+	data := make([]byte, size)
+	n, err := io.ReadFull(r, data)
+	if errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF) { // Stdin may start past the beginning of its file.
+		err = nil
+	}
+	return data[:n], err
+}
+
+func fileSize(r io.Reader) int64 {
 	if f, ok := r.(*os.File); ok {
 		if info, err := f.Stat(); err == nil && info.Mode().IsRegular() {
-			size = info.Size()
+			return info.Size()
 		}
 	}
-	var pieces [][]byte
-	for next := size + 1; max(size, total) <= limit; next = pieceSize {
-		piece := make([]byte, next)
-		n, err := io.ReadFull(r, piece)
-		pieces, total = append(pieces, piece[:n]), total+int64(n)
-		switch {
-		case err == nil || total > limit:
-		case !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF):
-			return nil, err
-		case len(pieces) == 1:
-			return pieces[0], nil
-		default:
-			return bytes.Join(pieces, nil), nil
-		}
-	}
-	return nil, fmt.Errorf("%s is larger than the limit of %d bytes", name, limit)
+	return 0
 }
