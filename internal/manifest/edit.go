@@ -216,3 +216,25 @@ func quote(s string) string {
 	}
 	return string(append(out, '"'))
 }
+
+// Written returns a plugin's key, or else its default, as TOML has it and with no path resolved.
+func Written(text, name, key string) any {
+	root, _ := locate(text).root.data().(map[string]any)
+	entries, _ := root["plugins"].([]any)
+	for _, entry := range entries {
+		if own, _ := entry.(map[string]any); own["name"] == name && own[key] != nil {
+			return own[key]
+		}
+	}
+	defaults, _ := root["defaults"].(map[string]any)
+	return defaults[key]
+}
+
+// Strings returns a list from [Written].
+func Strings(written any) (items []string) {
+	list, _ := written.([]any)
+	for _, item := range list {
+		items = append(items, fmt.Sprint(item))
+	}
+	return items
+}

@@ -37,9 +37,10 @@ var pluginKeys = map[string]pluginKey{
 	"sha256":    {own: true, types: binaryOnly, read: func(p *Plugin, v value) { p.SHA256 = v.digest() }},
 	"transport": {types: programs, read: func(p *Plugin, v value) { p.Transport = v.choice(TransportAuto, TransportSocket, TransportStdio) }},
 
-	"source":  {own: true, types: installedOnly, read: readSource},
-	"package": {own: true, types: installedOnly, read: func(p *Plugin, v value) { p.Package = v.name() }},
-	"version": {own: true, types: installedOnly, read: func(p *Plugin, v value) { p.Version = v.matching(wantedPattern, wantedRule) }},
+	"services": {types: installedOnly, read: func(p *Plugin, v value) { p.Services = append([]string{}, v.each(value.word)...) }},
+	"source":   {own: true, types: installedOnly, read: readSource},
+	"package":  {own: true, types: installedOnly, read: func(p *Plugin, v value) { p.Package = v.name() }},
+	"version":  {own: true, types: installedOnly, read: func(p *Plugin, v value) { p.Version = v.matching(wantedPattern, wantedRule) }},
 	"key": {own: true, types: installedOnly, read: func(p *Plugin, v value) {
 		p.Key = v.matching(keyPattern, `a public key, which is the line of a .pub file that begins with "RW"`)
 	}},

@@ -127,6 +127,7 @@ type Plugin struct {
 	ContractHash  string // "sha256:" and 64 lower-case hex digits, or empty
 	Compatibility string
 	Calls         []string
+	Services      []string // the host's that it may call; nil for all
 
 	Lazy              bool
 	Instances         int

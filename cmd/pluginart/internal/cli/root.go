@@ -48,6 +48,14 @@ success, 1 for a failure or a finding, and 2 for wrong usage.`,
 		serveCommand(),
 		conformCommand(),
 	)
+	addGroup(root, "Packages",
+		installCommand(),
+		updateCommand(),
+		removeCommand(),
+		packageCommand(),
+		publishCommand(),
+		keygenCommand(),
+	)
 	addGroup(root, "Other hosts",
 		bridgeCommand(),
 	)

@@ -8,6 +8,8 @@ import (
 
 type jsonPlugin struct {
 	Name     string        `json:"name"`
+	Version  string        `json:"version,omitempty"`
+	Source   string        `json:"source,omitempty"`
 	Error    string        `json:"error,omitempty"`
 	Services []jsonService `json:"services"`
 }
@@ -21,7 +23,7 @@ type jsonService struct {
 
 // MarshalJSON returns the plugin's services, each with its contract's descriptor.
 func (p *Plugin) MarshalJSON() ([]byte, error) {
-	out := jsonPlugin{Name: p.Name, Services: []jsonService{}}
+	out := jsonPlugin{Name: p.Name, Version: p.Version, Source: p.Source, Services: []jsonService{}}
 	if p.Err != nil {
 		out.Error = p.Err.Error()
 	}

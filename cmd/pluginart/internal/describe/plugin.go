@@ -16,6 +16,8 @@ type Plugin struct {
 	Name     string
 	Services []*Service
 	Err      error // why its services are not known
+
+	Source, Version string // of an installed plugin
 }
 
 // Service is a service with its contract.

@@ -1,8 +1,10 @@
 package describe
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -29,13 +31,19 @@ func (p *Plugin) Text() string {
 
 // Table returns a line for each service of each plugin.
 func Table(plugins []*Plugin) string {
-	rows := "PLUGIN\tSERVICE\tMETHODS\n"
+	columns, rows := 3, ""
+	if slices.ContainsFunc(plugins, func(p *Plugin) bool { return p.Source != "" }) {
+		columns = 5
+	}
+	add := func(cells ...string) { rows += strings.Join(cells[:columns], "\t") + "\n" }
+	add("PLUGIN", "SERVICE", "METHODS", "VERSION", "SOURCE")
 	for _, p := range plugins {
+		version, source := cmp.Or(p.Version, "-"), cmp.Or(p.Source, "-")
 		if p.Err != nil {
-			rows += p.Name + "\t?\t?\n"
+			add(p.Name, "?", "?", version, source)
 		}
 		for _, s := range p.Services {
-			rows += p.Name + "\t" + s.Name + "\t" + strings.Join(schema.Names(s.Methods), ", ") + "\n"
+			add(p.Name, s.Name, strings.Join(schema.Names(s.Methods), ", "), version, source)
 		}
 	}
 	var out strings.Builder

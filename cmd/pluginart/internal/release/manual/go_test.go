@@ -21,7 +21,7 @@ import (
 
 // importable are the packages that a block may use, by their names and without importing them.
 var importable = []string{
-	"./runtime/codec", "./runtime/host", "./runtime/plugin", "./runtime/plugintest", "./runtime/rpc", "./runtime/server",
+	"./runtime/codec", "./runtime/host", "./runtime/install", "./runtime/plugin", "./runtime/plugintest", "./runtime/rpc", "./runtime/server",
 	"./runtime/telemetry", "./examples/audit/gen/...", "./examples/gateway/gen/...", "./examples/kv/gen/...", "./examples/words/gen/...",
 	"go.opentelemetry.io/otel/metric", "go.opentelemetry.io/otel/trace",
 	"bytes", "context", "errors", "fmt", "io", "iter", "log", "log/slog", "net/http", "os", "os/signal", "path/filepath",
