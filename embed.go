@@ -7,9 +7,9 @@ package pluginart
 import "embed"
 
 // Runtimes holds the source of each language's runtime. It includes the Go
-// tests, which whoever copies it leaves out.
+// tests, which whoever copies it leaves out, and the manifest's JSON Schema.
 //
-//go:embed go.mod go.sum LICENSE
+//go:embed go.mod go.sum LICENSE docs/pluginart.schema.json
 //go:embed internal/*/*.go runtime/*/*.go runtime/internal/*/*.go runtime/*/internal/*/*.go
 //go:embed runtime/python/pyproject.toml runtime/python/README.md runtime/python/src/pluginart/py.typed
 //go:embed runtime/python/src/pluginart/*.py runtime/python/src/pluginart/*/*.py

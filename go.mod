@@ -34,7 +34,10 @@ require (
 	pgregory.net/rapid v1.3.0
 )
 
-require golang.org/x/crypto v0.59.0 // indirect
+require (
+	github.com/fsnotify/fsnotify v1.10.1
+	golang.org/x/crypto v0.59.0 // indirect
+)
 
 require (
 	github.com/BurntSushi/toml v1.6.0

@@ -10,7 +10,6 @@ import (
 
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/describe"
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/jsoncall"
-	"github.com/pluginart/pluginart/cmd/pluginart/internal/project"
 	"github.com/pluginart/pluginart/runtime/host"
 )
 
@@ -20,10 +19,12 @@ func callCommand() *cobra.Command {
 		Short: "Call a plugin with JSON",
 		Long: `Call a method and print its reply as JSON.
 
+PLUGIN is a name in the manifest or, if it has a slash, a program's path.
 METHOD is Method or Service.Method; without it, the plugin's default or only
 method is called. Without JSON, the request is read from stdin. Streams are JSON
 lines, both ways. Concerns and the plugin's output go to stderr. Ctrl-C cancels.`,
 		Example: `  pluginart call hello Greet '{"name":"Ada"}'
+  pluginart call ./bin/hello '{"name":"Ada"}'
   pluginart call stats Sum < numbers.jsonl
   pluginart call hello --config '{"greeting":"Hi"}' --timeout 2s '{"name":"Ada"}'
   pluginart call links '{"path":"a.md"}' --answer 'Read={"text":"# A"}'`,
@@ -31,7 +32,7 @@ lines, both ways. Concerns and the plugin's output go to stderr. Ctrl-C cancels.
 	}
 	var call jsoncall.Call
 	find, logger := manifestFlag(cmd), verboseFlag(cmd)
-	completePlugins(cmd, find)
+	completeTarget(cmd, find, true)
 	cmd.Flags().DurationVar(&call.Timeout, "timeout", 0, "cancel the call after this long, as in 500ms or 2m")
 	cmd.Flags().StringVar(&call.Config, "config", "", "use this `JSON` in place of the manifest's config")
 	metadata := cmd.Flags().StringArray("metadata", nil, "send `KEY=VALUE` with the call; may be repeated")
@@ -55,11 +56,7 @@ lines, both ways. Concerns and the plugin's output go to stderr. Ctrl-C cancels.
 		if *pretty {
 			call.Indent = "  "
 		}
-		path, err := find()
-		if err != nil {
-			return err
-		}
-		return project.WithPlugin(cmd.Context(), path, args[0], logger(), func(p *host.Plugin, d *describe.Plugin) error {
+		return withTarget(cmd.Context(), find, args[0], logger(), func(p *host.Plugin, d *describe.Plugin) error {
 			m, err := d.Method(method)
 			if err != nil {
 				return err

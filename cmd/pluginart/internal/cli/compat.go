@@ -47,7 +47,7 @@ exit code 1. A source break, such as a rename, only means that code needs editin
 			return err
 		}
 		report := newCompatReport(findings, *against, *all)
-		if err := output(report.text(), report); err != nil {
+		if err := output(paint(cmd.OutOrStdout(), report.text(), compatColours), report); err != nil {
 			return err
 		}
 		if !report.Compatible {

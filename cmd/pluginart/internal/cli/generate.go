@@ -2,6 +2,7 @@ package cli
 
 import (
 	"errors"
+	"io"
 
 	"github.com/spf13/cobra"
 
@@ -93,7 +94,7 @@ func printDrift(cmd *cobra.Command, makePlan func() (*gen.Plan, error)) error {
 		return err
 	}
 	for _, c := range changes {
-		if _, err := cmd.OutOrStdout().Write(c.Diff()); err != nil {
+		if _, err := io.WriteString(cmd.OutOrStdout(), paint(cmd.OutOrStdout(), string(c.Diff()), diffColours)); err != nil {
 			return err
 		}
 	}

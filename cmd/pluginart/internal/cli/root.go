@@ -33,6 +33,7 @@ success, 1 for a failure or a finding, and 2 for wrong usage.`,
 		generateCommand(),
 		validateCommand(),
 		buildCommand(),
+		devCommand(),
 	)
 	addGroup(root, "Schemas",
 		hashCommand(),

@@ -57,17 +57,24 @@ func Run(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	failed, ok := errors.AsType[failure](err)
 	switch {
 	case !ok:
-		root.PrintErrf("pluginart: %v\nRun '%s --help' for usage.\n", err, cmd.CommandPath())
+		printError(stderr, err)
+		root.PrintErrf("Run '%s --help' for usage.\n", cmd.CommandPath())
 		return exitUsage
 	case errors.Is(failed.error, errReported):
 	case ctx.Err() != nil:
 		root.PrintErrln("pluginart: interrupted")
-	case located.MatchString(err.Error()):
-		root.PrintErrln(describe.Printable(err.Error()))
 	default:
-		root.PrintErrln("pluginart:", describe.Printable(err.Error()))
+		printError(stderr, err)
 	}
 	return exitFailure
+}
+
+func printError(w io.Writer, err error) {
+	text := describe.Printable(err.Error())
+	if !located.MatchString(text) {
+		text = "pluginart: " + text
+	}
+	_, _ = fmt.Fprintln(w, paint(w, text, errorColours))
 }
 
 // markFailures tells the errors of commands from those of cobra, which are all

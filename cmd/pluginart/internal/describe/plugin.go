@@ -81,6 +81,9 @@ func (p *Plugin) Method(name string) (Method, error) {
 	return Method{}, fmt.Errorf("plugin %s has no method %q; it has %s", p.Name, name, strings.Join(names, ", "))
 }
 
+// MethodNames returns the shortest name by which [Plugin.Method] finds each method.
+func (p *Plugin) MethodNames() []string { return shortNames(p.methods(), p.methods()) }
+
 func (p *Plugin) methods() (all []Method) {
 	for _, s := range p.Services {
 		for _, m := range s.Methods {

@@ -2,11 +2,13 @@
 package project
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
 	"os"
 	"os/exec"
+	"runtime"
 	"slices"
 	"strings"
 	"time"
@@ -39,9 +41,11 @@ func Build(ctx context.Context, m *manifest.Manifest, names []string, log io.Wri
 			continue
 		}
 		_, _ = fmt.Fprintf(log, "%s: %s\n", p.Name, strings.Join(p.Build, " "))
+		began := time.Now()
 		if err := run(ctx, m.Dir, p.Build, log); err != nil {
 			return fmt.Errorf("%s: the build of %s failed: %w", p.Pos, p.Name, err)
 		}
+		markBuilt(ctx, m, p.Build, began)
 		done = append(done, p.Build)
 	}
 	if len(done) == 0 {
@@ -51,6 +55,9 @@ func Build(ctx context.Context, m *manifest.Manifest, names []string, log io.Wri
 }
 
 func run(ctx context.Context, dir string, command []string, log io.Writer) error {
+	if runtime.GOOS == "windows" && cmp.Or(os.Getenv("GOOS"), runtime.GOOS) == "windows" {
+		command = withExe(dir, command)
+	}
 	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
 	// Told of a folder by a link's name, the go command would take ".." by the text.
 	cmd.Dir, cmd.Stdout, cmd.Stderr = fspath.Real(dir), log, log

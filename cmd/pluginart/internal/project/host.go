@@ -3,12 +3,13 @@ package project
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/describe"
+	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/manifest"
 	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -23,7 +24,11 @@ func withHost(ctx context.Context, manifestPath string, log *slog.Logger, f func
 	if err != nil {
 		return err
 	}
-	err = f(h)
+	return closeAfter(ctx, h, log, f(h))
+}
+
+// closeAfter closes a host, whose use ended with err.
+func closeAfter(ctx context.Context, h *host.Host, log *slog.Logger, err error) error {
 	if rpc.CodeOf(err) == rpc.DeadlineExceeded || ctx.Err() != nil {
 		return errors.Join(err, closeAbandoned(ctx, h, log))
 	}
@@ -57,9 +62,7 @@ func WithPlugin(ctx context.Context, manifestPath, name string, log *slog.Logger
 	}
 	return withHost(ctx, manifestPath, log, func(h *host.Host) error {
 		p, err := h.Lookup(name)
-		if err != nil && filepath.Base(name) != name {
-			return fmt.Errorf("%w\na plugin goes by its name in the manifest; `pluginart add` puts a program there", err)
-		} else if err != nil {
+		if err != nil {
 			return err
 		}
 		description, err := describePlugin(ctx, p)
@@ -69,6 +72,27 @@ func WithPlugin(ctx context.Context, manifestPath, name string, log *slog.Logger
 		warnOfStaleBuild(ctx, m, description, log)
 		return f(p, description)
 	}, opts...)
+}
+
+// WithProgram is [WithPlugin] for a program that no manifest lists.
+func WithProgram(ctx context.Context, path string, log *slog.Logger, f func(*host.Plugin, *describe.Plugin) error, opts ...host.Option) error {
+	path, err := fspath.Abs(path)
+	if err != nil {
+		return err
+	}
+	name := strings.TrimSuffix(filepath.Base(path), ".exe")
+	if manifest.CheckName(name) != nil {
+		name = "plugin"
+	}
+	h, err := host.New(ctx, []host.Spec{{Name: name, Path: path}}, append(opts, host.WithLogger(log))...)
+	if err != nil {
+		return err
+	}
+	description, err := describePlugin(ctx, h.Plugin(name))
+	if err == nil {
+		err = f(h.Plugin(name), description)
+	}
+	return closeAfter(ctx, h, log, err)
 }
 
 // Describe returns what a plugin offers. It starts the plugin only if the cache does not know.

@@ -10,7 +10,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/describe"
 	"github.com/pluginart/pluginart/internal/gen"
@@ -27,14 +26,22 @@ func warnOfStaleCode(m *manifest.Manifest, log io.Writer) {
 	}
 }
 
-// warnOfStaleBuild speaks up if a plugin that the manifest builds has another
-// version of a service than the manifest's schemas. The commands go by what the
-// plugin says, and would not notice.
+// warnOfStaleBuild speaks up if a plugin that the manifest builds is behind its
+// schema or its sources. The commands go by what the plugin says, and would not notice.
 func warnOfStaleBuild(ctx context.Context, m *manifest.Manifest, p *describe.Plugin, log *slog.Logger) {
 	entry, err := m.Plugin(p.Name)
-	if err != nil || len(entry.Build) == 0 || entry.Compatibility != manifest.Exact {
+	if err != nil || len(entry.Build) == 0 {
 		return
 	}
+	if schema := otherVersion(m, p); schema != "" && entry.Compatibility == manifest.Exact {
+		log.WarnContext(ctx, "built from another version of the schema; run `pluginart generate` and `pluginart build`", "plugin", p.Name, "schema", gen.Display(schema))
+	} else if source := editedSince(ctx, m, entry); source != "" {
+		log.WarnContext(ctx, "built before its source was last edited; run `pluginart build`", "plugin", p.Name, "source", gen.Display(source))
+	}
+}
+
+// otherVersion returns the manifest's schema of which the plugin has another version, or "".
+func otherVersion(m *manifest.Manifest, p *describe.Plugin) string {
 	var changed string
 	for _, c := range m.Contracts {
 		res, err := gen.Load(c)
@@ -43,15 +50,13 @@ func warnOfStaleBuild(ctx context.Context, m *manifest.Manifest, p *describe.Plu
 		}
 		current := hash.Of(res.Schema)
 		if slices.ContainsFunc(p.Services, func(s *describe.Service) bool { return s.Info.Contract.Hash == current }) {
-			return
+			return ""
 		}
 		if slices.ContainsFunc(p.Services, func(s *describe.Service) bool { return res.Schema.Service(s.Name) != nil }) {
 			changed = c.Schema
 		}
 	}
-	if changed != "" {
-		log.WarnContext(ctx, "built from another version of the schema; run `pluginart generate` and `pluginart build`", "plugin", p.Name, "schema", gen.Display(changed))
-	}
+	return changed
 }
 
 // explainUnbuilt adds the remedy to the failed start of an interpreter whose
@@ -62,7 +67,7 @@ func explainUnbuilt(m *manifest.Manifest, name string, failure error) error {
 		return failure
 	}
 	for _, arg := range entry.Args {
-		if strings.HasPrefix(arg, "-") || !filepath.IsLocal(arg) || !slices.Contains([]string{".js", ".mjs", ".cjs", ".py", ".pyz"}, filepath.Ext(arg)) {
+		if !isScript(arg) || !filepath.IsLocal(arg) {
 			continue
 		}
 		if _, err := os.Stat(filepath.Join(m.Dir, arg)); errors.Is(err, fs.ErrNotExist) {
