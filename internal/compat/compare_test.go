@@ -103,6 +103,7 @@ var changes = []struct{ text, want string }{
 	{"struct S { «a→b»:int; }", "field-renamed S.b"},
 	{"table T { a:int«→ (deprecated)»; }", "field-deprecated T.a"},
 	{"enum E:byte { A } table T { a:«byte→E»; }", "enum-use-changed T.a"},
+	{`attribute "as"; table T { a:long«→ (as: "time")»; }`, "field-form-changed T.a"},
 	{"enum E:byte { «A→B» }", "enum-value-renamed E.B"},
 	{"table A {} union U { «X→Y»:A }", "union-member-renamed U.Y"},
 	{"table M {} rpc_service S { A(M):M« (default)→»; }", "method-default-dropped S.A"},

@@ -34,7 +34,7 @@ func TestTheHandshakeAppliesTheRulesWhicheverSideIsNewer(t *testing.T) {
 				t.Errorf("%s, called by %s: got %v", c.text, ends[0].Name, err)
 			}
 			mismatch, refused := errors.AsType[*MismatchError](Check(ends[0], ends[1], "", Exact))
-			if refused != (c.want != "") || refused && mismatch.Compatible != safe {
+			if refused != (older.Hash != newer.Hash) || refused && mismatch.Compatible != safe {
 				t.Errorf("%s, called by %s, exact: got %v", c.text, ends[0].Name, mismatch)
 			}
 		}

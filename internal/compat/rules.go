@@ -69,6 +69,7 @@ var (
 	fieldRenamed    = rule("field-renamed", Source, "A field has another name in the same place")
 	fieldDeprecated = rule("field-deprecated", Source, "A field became `deprecated`")
 	enumUseChanged  = rule("enum-use-changed", Source, "An integer became an enum of that type or the reverse, or `bit_flags` differs")
+	formChanged     = rule("field-form-changed", Source, "`as` differs, so the field has another type in generated code and JSON")
 	valueRenamed    = rule("enum-value-renamed", Source, "An enum value has another name for the same number")
 	memberRenamed   = rule("union-member-renamed", Source, "A union member has another name for the same tag")
 	defaultDropped  = rule("method-default-dropped", Source, "A method is no longer the `default`")

@@ -101,6 +101,9 @@ func (c *comparison) field(p place, before, after *schema.Field) {
 	if a, b := defaultOf(before), defaultOf(after); a != b && before.Optional == after.Optional {
 		c.report(defaultChanged, p, "the default of field %s changed from %.80s to %.80s", p.name, a, b)
 	}
+	if before.As != after.As {
+		c.report(formChanged, p, "the attribute as of field %s changed from %q to %q", p.name, before.As, after.As)
+	}
 	c.encoding(p, before, after)
 }
 
