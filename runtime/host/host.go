@@ -19,6 +19,7 @@ import (
 
 	"github.com/pluginart/pluginart/internal/manifest"
 	"github.com/pluginart/pluginart/internal/suggest"
+	"github.com/pluginart/pluginart/runtime/host/internal/chain"
 	"github.com/pluginart/pluginart/runtime/host/internal/launch"
 	"github.com/pluginart/pluginart/runtime/host/internal/memo"
 	"github.com/pluginart/pluginart/runtime/host/internal/queue"
@@ -37,29 +38,33 @@ type Host struct {
 
 	open     context.Context // ends when Close begins
 	shut     context.CancelFunc
-	closing  atomic.Bool
 	close    func() error
 	updating chan struct{} // held by the one update under way
+	update   chain.Goal
+	roster   atomic.Pointer[roster]
 
-	roster  atomic.Pointer[roster]
-	origins atomic.Int64 // how many origins are live; see [Host.originOf]
-
-	mu    sync.Mutex
-	pools map[*pool]struct{} // every pool that may have processes
+	mu          sync.Mutex
+	deployments map[*deployment]struct{} // all that may have processes
 }
 
 // roster is the host's plugins at one moment. It never changes.
 type roster struct {
 	list   []*Plugin
 	byName map[string]*Plugin
+	// generation is that of the plugins which it lacks.
+	generation context.Context
+	end        context.CancelFunc
 }
 
-func newRoster(list []*Plugin) *roster {
+func (h *Host) setRoster(list []*Plugin) {
 	r := &roster{list: list, byName: make(map[string]*Plugin, len(list))}
+	r.generation, r.end = context.WithCancel(h.open)
 	for _, p := range list {
 		r.byName[p.name] = p
 	}
-	return r
+	if old := h.roster.Swap(r); old != nil {
+		old.end()
+	}
 }
 
 // Open is [New] with the plugins of a manifest.
@@ -79,7 +84,7 @@ func Open(ctx context.Context, manifestPath string, opts ...Option) (*Host, erro
 //
 // Ctx bounds only the start. The plugins run until [Host.Close].
 func New(ctx context.Context, specs []Spec, opts ...Option) (*Host, error) {
-	h := &Host{options: newOptions(opts), updating: make(chan struct{}, 1), pools: map[*pool]struct{}{}}
+	h := &Host{options: newOptions(opts), updating: make(chan struct{}, 1), deployments: map[*deployment]struct{}{}}
 	var err error
 	if h.attach, err = launch.ParseAttach(os.Getenv(launch.AttachVariable)); err != nil {
 		return nil, err
@@ -87,10 +92,10 @@ func New(ctx context.Context, specs []Spec, opts ...Option) (*Host, error) {
 	if h.services, err = newServices(&h.options); err != nil {
 		return nil, err
 	}
-	h.cache, h.events = memo.New(h.cacheBytes), newEventQueue(&h.options)
+	h.cache, h.events = memo.New(h.cacheBytes), h.newEventQueue()
 	h.open, h.shut = context.WithCancel(context.Background())
-	h.close = sync.OnceValue(h.stop)
-	h.roster.Store(newRoster(nil))
+	h.close, h.update.Name = sync.OnceValue(h.stop), "a reload"
+	h.setRoster(nil)
 	if err := h.Update(ctx, specs); err != nil {
 		return nil, errors.Join(err, h.Close())
 	}
@@ -139,5 +144,7 @@ func hint(name string, names []string) string {
 
 // Plugins returns the plugins in the order they were listed.
 func (h *Host) Plugins() []*Plugin { return slices.Clone(h.roster.Load().list) }
+
+func (h *Host) closing() bool { return h.open.Err() != nil }
 
 func errClosed() *rpc.Error { return refusal.Errorf(rpc.Unavailable, "the host is closed") }

@@ -2,185 +2,107 @@ package host
 
 import (
 	"context"
-	"sync/atomic"
-	"time"
+	"fmt"
+	"slices"
 
-	"github.com/pluginart/pluginart/runtime/host/internal/chain"
 	"github.com/pluginart/pluginart/runtime/host/internal/contract"
 	"github.com/pluginart/pluginart/runtime/host/internal/launch"
+	"github.com/pluginart/pluginart/runtime/host/internal/supervise"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
-	"github.com/pluginart/pluginart/runtime/internal/refusal"
+	"github.com/pluginart/pluginart/runtime/internal/frame"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
-// instance is one process of a plugin, with its connection.
+// instance is the host's side of one process: it checks and prepares that, and serves its calls.
 type instance struct {
-	pool  *pool
-	link  *launch.Link
-	name  string // of the program or address
-	conn  *conn.Conn
-	offer *contract.Set
-	run   uint64
-
-	calls   atomic.Int64
-	serving atomic.Bool // it is ready, and not yet leaving
-	hooking atomic.Bool // the host's start hooks are running
-	touched atomic.Bool // it was called since the last look for idleness
-	kept    atomic.Bool // it asked not to be stopped when idle
-
-	checked chan struct{} // closed when its contracts are accepted
-	quiet   chan struct{} // signalled when its last call ends while it is not serving
-	goodbye chan struct{} // closed when it says that it is leaving
-	ended   chan struct{} // closed when it is gone and cause is set
-	cause   error
+	plugin  *Plugin
+	spec    *Spec
+	process *supervise.Process
+	checked context.Context // ends when its contracts are accepted
+	accept  context.CancelFunc
 }
 
-func newInstance(pl *pool, link *launch.Link, name string) *instance {
-	return &instance{
-		pool: pl, link: link, name: name,
-		checked: make(chan struct{}), quiet: make(chan struct{}, 1),
-		goodbye: make(chan struct{}), ended: make(chan struct{}),
+// instanceAt returns the instance whose call or start hook the frame is, or nil.
+func instanceAt(f *frame.Frame) *instance {
+	if in, ok := f.Peer.(*instance); ok {
+		return in
 	}
+	in, _ := f.Data.(*instance)
+	return in
 }
 
-func (in *instance) pid() int {
-	if in.link.Process == nil {
-		return 0
-	}
-	return in.link.Process.PID()
+func (d *deployment) attend(process *supervise.Process) (conn.Options, func(context.Context) error) {
+	h, in := d.plugin.host, &instance{plugin: d.plugin, spec: d.spec, process: process}
+	in.checked, in.accept = context.WithCancel(context.Background())
+	return conn.Options{
+		Plugin: d.spec.Name, Peer: in, Handler: in, Log: h.logger.With("plugin", d.spec.Name),
+		Services: h.services.offer.Infos(), Release: h.services.local,
+		MaxMessageBytes: d.spec.MaxMessageBytes, MaxCalls: d.spec.MaxCalls, ConfigLifetime: d.spec.ConfigLifetime,
+	}, in.prepare
 }
 
-// acquire counts a call, unless the process is leaving. It counts first, so that
-// whoever clears serving and then reads the count misses no call.
-func (in *instance) acquire() bool {
-	in.calls.Add(1)
-	if in.serving.Load() {
-		return true
+// prepare takes a process from the handshake to where it may be called.
+func (in *instance) prepare(ctx context.Context) error {
+	configs, err := in.checkContracts()
+	if err != nil {
+		return launch.Permanent(err)
 	}
-	in.release()
-	return false
-}
-
-// rejoin counts a call that belongs to work the process has already begun.
-func (in *instance) rejoin() (*instance, error) {
-	if in.lost() {
-		return nil, in.errGone()
+	in.accept()
+	c := in.process.Conn
+	if err := c.Start(ctx); err != nil {
+		return fmt.Errorf("its start hook: %w", err)
 	}
-	in.calls.Add(1)
-	return in, nil
-}
-
-func (in *instance) release() {
-	if !in.touched.Load() {
-		in.touched.Store(true)
-	}
-	if in.calls.Add(-1) == 0 && !in.serving.Load() {
-		select {
-		case in.quiet <- struct{}{}:
-		default:
+	for _, service := range in.process.Offer.Infos() {
+		config, ok := configs[service]
+		if !ok {
+			continue
+		}
+		err := c.SetDefaultConfig(ctx, "", service, config)
+		if e := rpc.AsError(err); e != nil && e.Code == rpc.InvalidArgument {
+			return launch.Permanent(rpc.Errorf(e.Code, "config of %s: %s", service.Name, e.Message))
+		} else if e != nil {
+			return fmt.Errorf("config of %s: %w", service.Name, err)
 		}
 	}
-}
-
-// invoke runs a call and releases the process, also if the caller's code panics.
-func (in *instance) invoke(ctx context.Context, call *rpc.Call) error {
-	err := func() error {
-		defer in.release()
-		return in.conn.Invoke(ctx, call)
-	}()
-	if err == nil {
-		return nil
-	}
-	return in.explain(ctx, err)
-}
-
-// explain replaces "the connection ended" by what happened to the process.
-func (in *instance) explain(ctx context.Context, err error) error {
-	e := rpc.AsError(err)
-	if e.Code != rpc.Unavailable || e.FromHandler {
-		return err
-	}
-	if !in.lost() {
-		if e.NotStarted { // Word of a goodbye may be just behind the refusal, and a retry must hear it.
-			select {
-			case <-in.goodbye:
-			case <-ctx.Done():
-			case <-time.After(lastWords):
-			}
+	for _, hook := range in.plugin.host.hooks[in.spec.Name] {
+		if err := in.runHook(ctx, hook); err != nil {
+			return fmt.Errorf("the host's OnStart hook: %w", err)
 		}
-		return err
 	}
+	return nil
+}
+
+// checkContracts accepts or refuses what the process serves, and encodes the
+// configuration for it.
+func (in *instance) checkContracts() (configs map[*rpc.ServiceInfo]rpc.Config, err error) {
+	p, spec := in.plugin, in.spec
+	offer, err := contract.Verify(in.process.Conn.Services())
+	if err != nil {
+		return nil, err
+	}
+	in.process.Offer, in.process.Compatible = offer, spec.compatible()
+	err = offer.Pin(spec.ContractHash)
+	for _, service := range slices.Concat(p.host.required[p.name], *p.used.Load()) {
+		if err == nil {
+			err = offer.CheckService(service, spec.compatible())
+		}
+	}
+	if err != nil {
+		return nil, rpc.Errorf(rpc.ContractMismatch, "%s is refused: %s", in.process.Name, rpc.AsError(err).Message)
+	}
+	return offer.Configs(spec.Config)
+}
+
+// runHook does not wait for a hook that ignores its context, which would hold up a restart or Close.
+func (in *instance) runHook(ctx context.Context, hook func(context.Context, rpc.Conn) error) error {
+	work := frame.Begin(ctx, in)
+	defer work.End()
 	select {
-	case <-in.ended:
+	case err := <-in.plugin.host.apart("an OnStart hook", func() error { return hook(work, in.plugin.intercepted(in.process.Member)) }):
+		return err
 	case <-ctx.Done():
-		return err
-	}
-	explained := rpc.Errorf(rpc.Unavailable, "%w", in.cause)
-	explained.NotStarted = e.NotStarted
-	return explained
-}
-
-// current is false for a process that calls reach only from its own work, as during a reload.
-func (in *instance) current() bool { return in.serving.Load() && in.pool.plugin.pool.Load() == in.pool }
-
-// lost reports whether the connection has ended.
-func (in *instance) lost() bool { return in.conn.Err() != nil }
-
-func (in *instance) errGone() error {
-	return refusal.Errorf(rpc.Unavailable, "the process that this call belongs to has ended")
-}
-
-func (in *instance) awaitGoodbye() {
-	select {
-	case <-in.conn.Leaving():
-	case <-in.conn.Done():
-		if !closed(in.conn.Leaving()) {
-			return
-		}
-	}
-	in.pool.update(func() {
-		in.serving.Store(false)
-		close(in.goodbye)
-	})
-}
-
-// pinned returns a connection to this process alone.
-func (in *instance) pinned() rpc.Conn {
-	p := in.pool.plugin
-	entry := rpc.Intercept(rpc.ConnFunc(in.invokePinned), p.host.clientInterceptors...)
-	return rpc.ConnFunc(func(ctx context.Context, call *rpc.Call) error {
-		call.Plugin = p.name
-		return p.named(entry.Invoke(ctx, call))
-	})
-}
-
-func (in *instance) invokePinned(ctx context.Context, call *rpc.Call) error {
-	p := in.pool.plugin
-	if _, err := in.offer.Check(call.Method, in.pool.spec.compatible()); err != nil {
-		return err
-	}
-	p.use(call.Method.Service)
-	ctx, err := chain.Enter(ctx, call)
-	switch {
-	case err != nil:
-		return err
-	case in.hooking.Load() || p.host.originOf(ctx) != nil:
-		if _, err := in.rejoin(); err != nil {
-			return err
-		}
-	case p.host.closing.Load():
-		return errClosed()
-	case !in.acquire():
-		return in.errGone()
-	}
-	return in.invoke(ctx, call)
-}
-
-func closed(c <-chan struct{}) bool {
-	select {
-	case <-c:
-		return true
-	default:
-		return false
+		return ctx.Err()
+	case <-in.process.Conn.Done():
+		return in.process.Conn.Err()
 	}
 }

@@ -4,10 +4,11 @@ import (
 	"context"
 	"log/slog"
 	"slices"
-	"sync"
 	"sync/atomic"
 
 	"github.com/pluginart/pluginart/runtime/host/internal/output"
+	"github.com/pluginart/pluginart/runtime/host/internal/pool"
+	"github.com/pluginart/pluginart/runtime/host/internal/supervise"
 	"github.com/pluginart/pluginart/runtime/internal/tenant"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
@@ -17,23 +18,21 @@ import (
 type Plugin struct {
 	_ [0]func() // Not comparable, so that fields of any type can be added.
 
-	host  *Host
-	name  string
-	entry rpc.Conn // the interceptors, then route
-	log   *output.Log
+	host   *Host
+	name   string
+	entry  rpc.Conn // the interceptors, then route
+	log    *output.Log
+	pool   *pool.Pool
+	calls  *pool.Gate // those that Close waits for
+	record supervise.Record
 
-	pool atomic.Pointer[pool]               // nil if this value is not in the roster
-	used atomic.Pointer[[]*rpc.ServiceInfo] // what the host has called, and so requires
-
-	mu        sync.Mutex
-	runs      uint64
-	restarts  int
-	lastError error
+	deployment atomic.Pointer[deployment]         // nil if this value is not in the roster
+	used       atomic.Pointer[[]*rpc.ServiceInfo] // what the host has called, and so requires
 }
 
 func (h *Host) newPlugin(name string) *Plugin {
-	p := &Plugin{host: h, name: name, log: output.NewLog(h.logger, name)}
-	p.entry = rpc.Intercept(rpc.ConnFunc(p.route), h.clientInterceptors...)
+	p := &Plugin{host: h, name: name, log: output.NewLog(h.logger, name), pool: pool.New(name), calls: pool.NewGate()}
+	p.entry = p.intercepted(nil)
 	p.used.Store(new([]*rpc.ServiceInfo))
 	return p
 }
@@ -44,17 +43,17 @@ func (p *Plugin) Name() string { return p.name }
 // Spec returns the settings that the plugin has now, with the defaults filled in, or the
 // zero Spec if the host has no such plugin. What its fields refer to must not be changed.
 func (p *Plugin) Spec() Spec {
-	if pl, err := p.current(); err == nil {
-		return *pl.spec
+	if d, err := p.current(); err == nil {
+		return *d.spec
 	}
 	return Spec{}
 }
 
-// current returns the pool that serves the plugin's name now.
-func (p *Plugin) current() (*pool, error) {
+// current returns the deployment that serves the plugin's name now.
+func (p *Plugin) current() (*deployment, error) {
 	for {
-		if pl := p.pool.Load(); pl != nil {
-			return pl, nil
+		if d := p.deployment.Load(); d != nil {
+			return d, nil
 		}
 		var err error
 		if p, err = p.host.Lookup(p.name); err != nil {
@@ -65,55 +64,57 @@ func (p *Plugin) current() (*pool, error) {
 
 // Services returns what the plugin serves, starting it if need be.
 func (p *Plugin) Services(ctx context.Context) ([]*rpc.ServiceInfo, error) {
-	in, err := p.acquire(ctx, p.host.originOf(ctx))
+	d, m, err := p.await(ctx)
 	if err != nil {
-		return nil, p.named(err)
+		return nil, err
 	}
-	defer in.release()
-	if tenant.Relies(ctx) {
-		for _, service := range in.offer.Infos() {
-			in.pool.plugin.use(service)
+	if client := tenant.Greeted(ctx); client != nil {
+		for _, service := range m.Offer.Infos() {
+			d.plugin.use(service)
+		}
+		if len(d.Slots()) == 1 {
+			client.Process, client.Serving = pin{d.plugin, m}, m.Open
 		}
 	}
-	return slices.Clone(in.offer.Infos()), nil
+	return m.Offer.Infos(), nil
 }
 
 // Describe is [Plugin.Services] that avoids a start where it can. A host that has
 // a manifest keeps descriptions on disk, and trusts one until the program changes.
 func (p *Plugin) Describe(ctx context.Context) ([]*rpc.ServiceInfo, error) {
-	pl, err := p.current()
+	d, err := p.current()
 	if err != nil {
 		return nil, p.named(err)
 	}
-	program := pl.program()
+	program := d.Program()
 	if infos, ok := p.host.registry.Load(p.name, program); ok && program != "" {
 		return infos, nil
 	}
-	in, err := p.acquire(ctx, p.host.originOf(ctx))
+	_, m, err := p.await(ctx)
 	if err != nil {
-		return nil, p.named(err)
+		return nil, err
 	}
-	defer in.release()
-	if in.link.Program != "" {
-		if err := p.host.registry.Store(p.name, in.link.Program, in.offer.Infos()); err != nil {
+	if m.Program != "" {
+		if err := p.host.registry.Store(p.name, m.Program, m.Offer.Infos()); err != nil {
 			p.log.Note(slog.LevelDebug, "description not cached", "error", err)
 		}
 	}
-	return slices.Clone(in.offer.Infos()), nil
+	return m.Offer.Infos(), nil
 }
 
 // Revive starts the instances that are idle or failed, with a full restart budget,
 // and returns when all are ready or one has failed to start.
 func (p *Plugin) Revive(ctx context.Context) error {
-	for {
-		pl, err := p.current()
+	for !p.host.closing() {
+		d, err := p.current()
 		if err == nil {
-			err = pl.start(ctx)
+			err = d.Start(ctx)
 		}
-		if err == nil || pl == nil || pl.plugin.pool.Load() == pl {
+		if err == nil || d == nil || d.plugin.deployment.Load() == d {
 			return p.named(err)
 		}
 	}
+	return p.named(errClosed())
 }
 
 // Pin returns a connection to one process of the plugin, starting it if need be.
@@ -121,12 +122,11 @@ func (p *Plugin) Revive(ctx context.Context) error {
 // stopped or lost, they fail with [rpc.Unavailable] and do not reach its successor.
 // They bypass the cache. A pin does not keep an idle plugin running.
 func (p *Plugin) Pin(ctx context.Context) (rpc.Conn, error) {
-	in, err := p.acquire(ctx, p.host.originOf(ctx))
+	d, m, err := p.await(ctx)
 	if err != nil {
-		return nil, p.named(err)
+		return nil, err
 	}
-	defer in.release()
-	return in.pinned(), nil
+	return d.plugin.intercepted(m), nil
 }
 
 // named returns err as an error of this plugin. It leaves nil alone.

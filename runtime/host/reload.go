@@ -8,12 +8,15 @@ import (
 	"maps"
 	"slices"
 	"sync"
+
+	"github.com/pluginart/pluginart/runtime/host/internal/chain"
+	"github.com/pluginart/pluginart/runtime/internal/frame"
 )
 
 // Reload is [Host.Update] with the manifest as it is now or, for a host that has
 // none, with the same specs.
 func (h *Host) Reload(ctx context.Context) error {
-	return h.exclusively(ctx, func() error {
+	return h.exclusively(ctx, func(ctx context.Context) error {
 		if h.manifest == "" {
 			return h.apply(ctx, h.specs(), "")
 		}
@@ -32,13 +35,13 @@ func (h *Host) Reload(ctx context.Context) error {
 // It returns when calls go to the new processes. The old ones then have their
 // shutdown timeout to finish the calls they hold.
 func (h *Host) Update(ctx context.Context, specs []Spec) error {
-	return h.exclusively(ctx, func() error { return h.apply(ctx, specs, "") })
+	return h.exclusively(ctx, func(ctx context.Context) error { return h.apply(ctx, specs, "") })
 }
 
 // Reload replaces the plugin's processes as [Host.Update] does, whether or not
 // anything has changed.
 func (p *Plugin) Reload(ctx context.Context) error {
-	return p.host.exclusively(ctx, func() error {
+	return p.host.exclusively(ctx, func(ctx context.Context) error {
 		if _, err := p.current(); err != nil {
 			return err
 		}
@@ -46,28 +49,37 @@ func (p *Plugin) Reload(ctx context.Context) error {
 	})
 }
 
-func (h *Host) exclusively(ctx context.Context, update func() error) error {
+func (h *Host) exclusively(ctx context.Context, update func(context.Context) error) error {
+	done, err := chain.Await(ctx, &h.update)
+	if err != nil {
+		return err
+	}
 	select {
 	case h.updating <- struct{}{}:
 		defer func() { <-h.updating }()
 	case <-ctx.Done():
-		return fmt.Errorf("wait for another reload: %w", ctx.Err())
+		err = fmt.Errorf("wait for another reload: %w", ctx.Err())
 	}
-	if h.closing.Load() {
+	if done(); err != nil {
+		return err
+	}
+	if h.closing() {
 		return errClosed()
 	}
-	return update()
+	work := frame.Begin(ctx, &h.update)
+	defer work.End()
+	return update(work)
 }
 
 func (h *Host) specs() (specs []Spec) {
 	for _, p := range h.roster.Load().list {
-		specs = append(specs, *p.pool.Load().spec)
+		specs = append(specs, *p.deployment.Load().spec)
 	}
 	return specs
 }
 
-// change is a pool that is to serve a plugin. Old is nil if the plugin is new.
-type change struct{ old, next *pool }
+// change is a deployment that is to serve a plugin. Old is nil if the plugin is new.
+type change struct{ old, next *deployment }
 
 // apply starts what specs need, and then switches to all of it or none. If only
 // names a plugin, just that one is replaced.
@@ -82,23 +94,22 @@ func (h *Host) apply(ctx context.Context, specs []Spec, only string) error {
 	both := slices.Clone(before.list)
 	for _, c := range changes {
 		if c.old == nil {
-			c.next.plugin.pool.Store(c.next)
+			c.next.serve()
 			both = append(both, c.next.plugin)
 		}
 	}
-	h.roster.Store(newRoster(both))
+	h.setRoster(both)
 	if err == nil {
 		err = h.startAll(ctx, changes)
 	}
 	if err != nil {
-		h.roster.Store(before)
+		h.setRoster(before.list)
 		for _, c := range changes {
-			c.next.plugin.pool.CompareAndSwap(c.next, nil)
 			c.next.retire()
 		}
 		return err
 	}
-	h.commit(before, newRoster(list), changes)
+	h.commit(before, list, changes)
 	return nil
 }
 
@@ -131,11 +142,11 @@ func (h *Host) plan(before *roster, specs []*Spec, only string) (list []*Plugin,
 			p = h.newPlugin(spec.Name)
 		}
 		list = append(list, p)
-		old := p.pool.Load()
-		if old != nil && only != spec.Name && (only != "" || !old.outdated(spec)) {
+		old := p.deployment.Load()
+		if old != nil && only != spec.Name && (only != "" || old.spec.same(*spec) && !old.Outdated()) {
 			continue
 		}
-		next, err := p.newPool(spec)
+		next, err := p.deploy(spec)
 		if err != nil {
 			return nil, changes, err
 		}
@@ -144,24 +155,14 @@ func (h *Host) plan(before *roster, specs []*Spec, only string) (list []*Plugin,
 	return list, changes, nil
 }
 
-// outdated reports whether a pool runs something other than spec asks for, or nothing.
-func (pl *pool) outdated(spec *Spec) bool {
-	program := pl.program()
-	pl.mu.Lock()
-	defer pl.mu.Unlock()
-	return !pl.spec.same(*spec) || pl.wasReady && pl.lastProgram != program || slices.ContainsFunc(pl.slots, func(s *slot) bool {
-		return s.state == StateFailed || s.instance != nil && s.instance.link.Program != program
-	})
-}
-
 func (h *Host) startAll(ctx context.Context, changes []change) error {
 	errs := make([]error, len(changes))
 	var starting sync.WaitGroup
 	for i, c := range changes {
 		// A lazy plugin that is running is replaced only by one that is known to work.
-		if running := c.old != nil && c.old.status().State != StateIdle; running || !c.next.spec.Lazy && !h.lazy {
+		if running := c.old != nil && c.old.plugin.Status().State != StateIdle; running || !c.next.spec.Lazy && !h.lazy {
 			starting.Go(func() {
-				if err := c.next.start(ctx); err != nil {
+				if err := c.next.Start(ctx); err != nil {
 					errs[i] = c.next.plugin.named(err)
 				}
 			})
@@ -171,23 +172,19 @@ func (h *Host) startAll(ctx context.Context, changes []change) error {
 	return errors.Join(errs...)
 }
 
-func (h *Host) commit(before, after *roster, changes []change) {
+func (h *Host) commit(before *roster, list []*Plugin, changes []change) {
 	for _, c := range changes {
 		if c.old != nil {
-			p := c.next.plugin
-			p.pool.Store(c.next)
-			h.cache.Drop(p.name)
-			p.report(slog.LevelInfo, Event{Kind: EventReloaded})
+			c.next.serve()
+			c.next.plugin.report(slog.LevelInfo, Event{Kind: EventReloaded})
 			c.old.retire()
 		}
 	}
-	h.roster.Store(after)
+	h.setRoster(list)
 	for _, p := range before.list {
-		if after.byName[p.name] == nil {
-			old := p.pool.Swap(nil)
+		if h.roster.Load().byName[p.name] == nil {
 			p.report(slog.LevelInfo, Event{Kind: EventRemoved})
-			old.retire()
-			h.cache.Drop(p.name)
+			p.deployment.Load().retire()
 		}
 	}
 }

@@ -93,17 +93,23 @@ func (r Remote) resolve(dir string) (*Remote, error) {
 	return &r, nil
 }
 
-// launchers returns one for each address. That of a name only holds a place for its records.
-func (r *Remote) launchers(pl *pool) (launchers []launch.Launcher) {
-	dialer := &remote.Dialer{Timeout: r.DialTimeout, LookUp: cmp.Or[Resolver](pl.plugin.host.resolver, net.DefaultResolver).LookupNetIP}
+// launchers returns one for each address.
+func (r *Remote) launchers(h *Host) (launchers []launch.Launcher) {
+	dialer := &remote.Dialer{Timeout: r.DialTimeout, LookUp: func(ctx context.Context, host string) (ips []netip.Addr, err error) {
+		err = <-h.apart("the resolver", func() (err error) {
+			ips, err = cmp.Or[Resolver](h.resolver, net.DefaultResolver).LookupNetIP(ctx, "ip", host)
+			return err
+		})
+		return ips, err
+	}}
 	if t := r.TLS; t != nil {
 		dialer.Credentials, dialer.ServerName = secure.NewCredentials(secure.Files{CA: t.CA, Cert: t.Cert, Key: t.Key}), t.ServerName
 	}
 	for _, address := range r.Addresses {
-		if remote.IsName(address) {
-			launchers = append(launchers, &dnsName{pool: pl, dialer: dialer, address: address})
+		if replica := (remote.Replica{Dialer: dialer, Address: address}); remote.IsName(address) {
+			launchers = append(launchers, remote.Name{Replica: replica, Every: r.ResolveInterval})
 		} else {
-			launchers = append(launchers, remote.Replica{Dialer: dialer, Address: address})
+			launchers = append(launchers, replica)
 		}
 	}
 	return launchers

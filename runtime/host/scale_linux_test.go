@@ -126,19 +126,6 @@ func TestPluginsStartAllAtOnce(t *testing.T) {
 	must(t, r.host.Close())
 }
 
-func TestBackoffDoublesUpToItsLimitWithJitter(t *testing.T) {
-	for failures, most := range map[int]time.Duration{1: 100 * time.Millisecond, 4: 800 * time.Millisecond, 10: 30 * time.Second, 1000: 30 * time.Second} {
-		seen := map[time.Duration]bool{}
-		for range 100 {
-			wait := host.Backoff(failures, 30*time.Second)
-			if seen[wait] = true; wait < most/2 || wait > most {
-				t.Fatalf("after %d failures it waits %s, want %s to %s", failures, wait, most/2, most)
-			}
-		}
-		equal(t, "the waits differ", len(seen) > 50, true)
-	}
-}
-
 func echoCall(t testing.TB) *rpc.Call {
 	request, err := codec.Marshal(&msg{Text: "hello"})
 	must(t, err)

@@ -27,7 +27,7 @@ func (h *Host) followSignals() {
 
 func (h *Host) reloadOrRevive() {
 	switch err := h.Reload(h.open); {
-	case h.closing.Load():
+	case h.closing():
 		return
 	case err == nil:
 		h.logger.Info("the reload is done")
@@ -42,7 +42,7 @@ func (h *Host) reloadOrRevive() {
 		}
 		if err := p.Revive(h.open); err == nil {
 			h.logger.Info("plugin revived", "plugin", p.name)
-		} else if !h.closing.Load() {
+		} else if !h.closing() {
 			h.logger.Error("plugin not revived", "plugin", p.name, "error", err)
 		}
 	}

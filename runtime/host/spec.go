@@ -15,8 +15,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/manifest"
-	"github.com/pluginart/pluginart/runtime/host/internal/launch"
 )
 
 // Spec describes a plugin, as an entry of a manifest does; docs/manifest.md gives
@@ -122,7 +122,7 @@ func (s Spec) resolve() (*Spec, error) {
 
 	err := s.check()
 	if err == nil {
-		s.Dir, err = filepath.Abs(s.Dir)
+		s.Dir, err = fspath.Abs(s.Dir)
 	}
 	if err == nil && s.Container != nil {
 		s.Container, err = s.Container.resolve(s.Dir)
@@ -144,7 +144,7 @@ func within(dir, path string) string {
 	if path == "" || filepath.IsAbs(path) {
 		return path
 	}
-	return filepath.Join(dir, path)
+	return fspath.Join(dir, path)
 }
 
 func bareDigest(text string) string {
@@ -191,24 +191,3 @@ func (s Spec) same(other Spec) bool {
 }
 
 func (s *Spec) compatible() bool { return s.Compatibility == manifest.Compatible }
-
-// launchers returns where a plugin's connections come from, one for each instance.
-func (pl *pool) launchers() []launch.Launcher {
-	s := pl.spec
-	if attach, ok := pl.plugin.host.attach[s.Name]; ok {
-		return []launch.Launcher{attach}
-	}
-	var launcher launch.Launcher = launch.Stream(s.Connect)
-	switch {
-	case s.Remote != nil:
-		return s.Remote.launchers(pl)
-	case s.Container != nil:
-		launcher = s.Container.launcher(s)
-	case s.Path != "":
-		launcher = &launch.Binary{
-			Path: s.Path, Args: s.Args, Dir: s.Dir, Env: s.Env, PassEnv: s.PassEnv, Stdin: s.Stdin, SHA256: s.SHA256,
-			Stdio: s.Transport == manifest.TransportStdio, SharedMemory: s.Transport == manifest.TransportAuto,
-		}
-	}
-	return slices.Repeat([]launch.Launcher{launcher}, s.Instances)
-}

@@ -34,6 +34,7 @@ type Status struct {
 	Run uint64
 	// Restarts counts the launches that followed a failure.
 	Restarts int
+	// InFlight counts the calls that processes have, and those that wait for one.
 	InFlight int
 	// LastError is the latest crash or failed start. A recovery does not clear it.
 	LastError error
@@ -53,29 +54,18 @@ type InstanceStatus struct {
 
 // Status returns the plugin's state now. It starts nothing.
 func (p *Plugin) Status() Status {
-	pl, err := p.current()
+	d, err := p.current()
 	if err != nil {
 		return Status{Name: p.name, State: StateStopped, LastError: err}
 	}
-	status := pl.status()
-	p = pl.plugin
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	status.Name, status.Run, status.Restarts, status.LastError = p.name, p.runs, p.restarts, p.lastError
-	return status
-}
-
-func (pl *pool) status() Status {
-	pl.mu.Lock()
-	defer pl.mu.Unlock()
-	status := Status{State: StateStopped}
-	for _, s := range pl.slots {
-		one := InstanceStatus{State: s.state}
-		if pl.remote() {
-			one.Address = s.launcher.String()
+	status := Status{Name: p.name, State: StateStopped, InFlight: d.Pool.Waiting()}
+	for _, slot := range d.Slots() {
+		one := InstanceStatus{State: State(slot.State)}
+		if d.spec.Remote != nil {
+			one.Address = slot.Launcher
 		}
-		if in := s.instance; in != nil {
-			one.PID, one.Run, one.InFlight = in.pid(), in.run, int(in.calls.Load())
+		if process := slot.Process; process != nil {
+			one.PID, one.Run, one.InFlight = process.PID(), process.Run(), process.Calls()
 		}
 		if slices.Index(statesByRank, one.State) < slices.Index(statesByRank, status.State) {
 			status.State = one.State
@@ -85,6 +75,10 @@ func (pl *pool) status() Status {
 		}
 		status.InFlight += one.InFlight
 		status.Instances = append(status.Instances, one)
+	}
+	status.Run, status.Restarts = d.Record.Runs.Load(), int(d.Record.Restarts.Load())
+	if err := d.Record.LastError.Load(); err != nil {
+		status.LastError = p.named(err)
 	}
 	return status
 }
@@ -117,17 +111,17 @@ type Event struct {
 
 const maxQueuedEvents = 4096
 
-func newEventQueue(o *options) *queue.Queue[Event] {
-	if len(o.listeners) == 0 {
+func (h *Host) newEventQueue() *queue.Queue[Event] {
+	if len(h.listeners) == 0 {
 		return nil
 	}
 	deliver := func(e Event) {
-		for _, listen := range o.listeners {
-			listen(e)
+		for _, listen := range h.listeners {
+			<-h.apart("an event listener", func() error { listen(e); return nil })
 		}
 	}
 	return queue.New(maxQueuedEvents, deliver, func(count int) {
-		o.logger.Warn("events dropped because their handler is too slow", "events", count)
+		h.logger.Warn("events dropped because their handler is too slow", "events", count)
 	})
 }
 

@@ -13,6 +13,7 @@ import (
 
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/host"
+	"github.com/pluginart/pluginart/runtime/internal/awake"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/internal/secure"
@@ -45,6 +46,7 @@ type client struct {
 // serveClient takes a connection through its life. It returns 1 if a drain cut calls off.
 func (s *Server) serveClient(open context.Context, g *guest) (cut int64) {
 	c := &client{session: newSession(), server: s, log: s.options.Logger.With("client", g.socket.RemoteAddr().String())}
+	defer c.end()
 	err := c.shakeHands(g)
 	if err != nil && open.Err() == nil {
 		s.refusals.report(c.log, err)
@@ -66,11 +68,11 @@ func (s *Server) serveClient(open context.Context, g *guest) (cut int64) {
 		return 0
 	case <-c.conn.Leaving():
 	case <-c.dismissed:
-		c.conn.Goodbye("the plugin is restarting")
+		c.dismiss()
 	case <-open.Done():
 		c.conn.Goodbye("the server was told to stop")
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), s.options.DrainTimeout)
+	ctx, cancel := awake.WithTimeout(context.Background(), s.options.DrainTimeout)
 	defer cancel()
 	if c.conn.Drain(ctx) != nil {
 		c.log.Warn("cutting off a host's open calls", "after", s.options.DrainTimeout)
@@ -86,8 +88,7 @@ func (s *Server) serveClient(open context.Context, g *guest) (cut int64) {
 // shakeHands closes the socket if it fails.
 func (c *client) shakeHands(g *guest) (err error) {
 	s := c.server
-	late := fmt.Errorf("it did not finish the handshake within %s", s.options.HandshakeTimeout)
-	ctx, cancel := context.WithTimeoutCause(g.ctx, s.options.HandshakeTimeout, late)
+	ctx, cancel := awake.WithTimeout(g.ctx, s.options.HandshakeTimeout)
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { _ = g.socket.Close() })()
 
@@ -98,10 +99,13 @@ func (c *client) shakeHands(g *guest) (err error) {
 	if err == nil {
 		err = c.accept(ctx, t, func(hello *wire.Hello) (conn.Options, error) { return c.answer(ctx, hello) })
 	}
-	if err != nil && ctx.Err() != nil {
-		return context.Cause(ctx)
+	switch {
+	case err == nil || ctx.Err() == nil:
+		return err
+	case g.ctx.Err() != nil:
+		return context.Cause(g.ctx)
 	}
-	return err
+	return fmt.Errorf("it did not finish the handshake within %s", s.options.HandshakeTimeout)
 }
 
 func (c *client) secure(ctx context.Context, socket net.Conn) (transport.Transport, error) {
@@ -130,22 +134,38 @@ func (c *client) answer(ctx context.Context, hello *wire.Hello) (opts conn.Optio
 	c.offer = c.server.offers.of(hello.Plugin)
 	c.log, c.dismissed = c.log.With("plugin", hello.Plugin), c.offer.dismissed()
 	opts = conn.Options{Handler: c, Log: c.log, AnnounceContracts: true, MaxMessageBytes: c.plugin.Spec().MaxMessageBytes}
-	opts.Services, err = c.plugin.Services(tenant.Relying(ctx))
+	c.Plugin = hello.Plugin
+	if opts.Services, err = c.plugin.Services(tenant.Greet(ctx, &c.Tenant)); c.Serving != nil {
+		c.dismissed = c.Serving.Done() // To the host, this connection is that process.
+	}
 	return opts, err
+}
+
+// dismiss says goodbye for the plugin's sake. After an idle stop, a host stays away until it has a call.
+func (c *client) dismiss() {
+	reason := "the plugin is restarting"
+	if c.Serving != nil && errors.Is(context.Cause(c.Serving), tenant.ErrIdle) {
+		reason = tenant.ErrIdle.Error()
+	}
+	c.conn.Goodbye(reason)
 }
 
 // Invoke passes a call on, on the goroutine that it came on and without allocating.
 func (c *client) Invoke(ctx context.Context, call *rpc.Call) error {
-	switch {
-	case call.Method.Name == scope.MethodStart:
+	if call.Method.Name == scope.MethodStart {
 		return call.Reply(nil)
-	case scope.IsBuiltin(call.Method.Name):
-		return c.plugin.Invoke(ctx, call)
 	}
-	began, code := c.offer.begin(), rpc.Internal
-	defer func() { c.offer.end(began, code) }()
+	code := rpc.Internal
+	if !scope.IsBuiltin(call.Method.Name) {
+		began := c.offer.begin()
+		defer func() { c.offer.end(began, code) }()
+	}
 	err := c.plugin.Invoke(ctx, call)
-	code = rpc.CodeOf(err)
+	if code = rpc.CodeOf(err); err != nil && c.Serving != nil && c.Serving.Err() != nil {
+		if _, lost := c.connection(ctx); lost == nil {
+			c.dismiss() // Before the error, so that the host does not try this connection again.
+		}
+	}
 	return err
 }
 

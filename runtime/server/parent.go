@@ -11,6 +11,7 @@ import (
 
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/host"
+	"github.com/pluginart/pluginart/runtime/internal/awake"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
 	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
@@ -43,7 +44,8 @@ func ServeParent(ctx context.Context, manifestPath string, opts ...host.Option) 
 	p := &private{manifest: manifestPath, opts: opts, session: newSession()}
 	p.open, p.shut = context.WithCancel(context.Background())
 	defer p.shut()
-	shaking, cancel := context.WithTimeout(ctx, handshakeTimeout)
+	defer p.session.end()
+	shaking, cancel := awake.WithTimeout(ctx, handshakeTimeout)
 	defer cancel()
 	err = p.session.accept(shaking, t, func(hello *wire.Hello) (opts conn.Options, err error) {
 		opts = conn.Options{Handler: p, SharedMemory: memory}

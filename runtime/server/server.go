@@ -170,16 +170,15 @@ func (s *Server) accept(ctx context.Context) net.Conn {
 	return nil
 }
 
-// onEvent sends a plugin's clients away when it has changed or lost its last process. They turn
-// to other replicas, come back when it is up, and know that its state and replies are stale.
+// onEvent sends the clients of a plugin with several instances away when it has changed or lost its last
+// process. They turn to other replicas, come back when it is up, and know that its state and replies are stale.
 func (s *Server) onEvent(e host.Event) {
-	h, offer := s.host.Load(), s.offers.of(e.Plugin)
+	h := s.host.Load()
 	stale := e.Kind == host.EventReloaded || e.Kind == host.EventRemoved
 	if h != nil && (e.Kind == host.EventExited || e.Kind == host.EventFailed) {
-		status := h.Plugin(e.Plugin).Status()
-		stale = status.State != host.StateReady || len(status.Instances) == 1
+		stale = h.Plugin(e.Plugin).Status().State != host.StateReady
 	}
-	if stale {
+	if offer := s.offers.of(e.Plugin); stale {
 		offer.dismissClients()
 	}
 }

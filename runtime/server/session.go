@@ -10,6 +10,7 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
+	"time"
 
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
@@ -23,27 +24,35 @@ import (
 // maxCalls is above a plugin's own limit, so that one that is full does not hold up calls to the rest.
 const maxCalls = 8 * wire.DefaultMaxCalls
 
-// session is the connection to one client.
+// releaseTimeout bounds the wait for a plugin to drop a configuration.
+const releaseTimeout = 5 * time.Second
+
+// session is the connection to one client, and the Peer of its calls' frames.
 type session struct {
-	tenant    tenant.ID
-	connected chan struct{} // closed once conn is set, or will not be
+	tenant.Tenant
+	end       context.CancelFunc // releases its cached replies
+	connected chan struct{}      // closed once conn is set, or will not be
 	conn      *conn.Conn
 }
 
-// Tenant keeps the session's cached replies apart.
-func (s *session) Tenant() tenant.ID { return s.tenant }
-
 func newSession() *session {
-	return &session{tenant: tenant.New(), connected: make(chan struct{})}
+	s := &session{connected: make(chan struct{})}
+	s.Session, s.end = context.WithCancel(context.Background())
+	return s
 }
 
-// accept shakes hands with the client. Its calls, and all that are nested in them,
-// then carry the session and a tenant of its own.
+// accept shakes hands with the client. When the connection ends, the plugins drop the client's configurations.
 func (s *session) accept(ctx context.Context, t transport.Transport, answer func(*wire.Hello) (conn.Options, error)) (err error) {
 	defer close(s.connected)
 	s.conn, err = conn.Accept(ctx, t, func(hello *wire.Hello) (conn.Options, error) {
 		opts, err := answer(hello)
 		opts.MaxCalls, opts.Peer, opts.Log = maxCalls, s, cmp.Or(opts.Log, slog.Default())
+		opts.Release = rpc.ConnFunc(func(ctx context.Context, call *rpc.Call) error {
+			ctx, cancel := context.WithTimeout(ctx, releaseTimeout)
+			defer cancel()
+			_ = opts.Handler.Invoke(ctx, call) // If the plugin has gone, so has the configuration.
+			return nil
+		})
 		return opts, err
 	})
 	return err

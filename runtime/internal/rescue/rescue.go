@@ -18,7 +18,7 @@ func Run(log *slog.Logger, what string, f func() error, done func(error)) {
 	returned := false
 	defer func() {
 		if !returned {
-			err = report(log, what, recover())
+			err = Report(log, what, recover())
 		}
 		done(err)
 	}()
@@ -26,7 +26,8 @@ func Run(log *slog.Logger, what string, f func() error, done func(error)) {
 	returned = true
 }
 
-func report(log *slog.Logger, what string, value any) error {
+// Report is what [Run] does with a panic. Call it in the deferred function that recovered value.
+func Report(log *slog.Logger, what string, value any) error {
 	event, detail, function := what+" called runtime.Goexit", "", "\nruntime.Goexit("
 	if value != nil {
 		event, detail, function = what+" panicked", fmt.Sprint(": ", value), "\npanic("

@@ -44,6 +44,17 @@ func Metadata(ctx context.Context) map[string]string {
 	return md
 }
 
+// AddressKey holds a func(address string), which is told the address of each server that a
+// call is sent to, as the user wrote it. It may be called on any goroutine.
+type AddressKey struct{}
+
+// NoteAddress calls the function that ctx holds under [AddressKey], if it has one.
+func NoteAddress(ctx context.Context, address string) {
+	if note, ok := ctx.Value(AddressKey{}).(func(string)); ok {
+		note(address)
+	}
+}
+
 // Concerns is a list of findings that is safe for concurrent use.
 type Concerns struct {
 	mu   sync.Mutex

@@ -1,5 +1,5 @@
-// Package chain follows a call's ancestors through the context, and stops
-// cycles and runaway recursion.
+// Package chain reads a call's ancestors from its frames. It stops runaway
+// recursion, and any wait that could only end through itself.
 package chain
 
 import (
@@ -9,9 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pluginart/pluginart/runtime/internal/conn"
+	"github.com/pluginart/pluginart/runtime/internal/frame"
 	"github.com/pluginart/pluginart/runtime/internal/refusal"
-	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
@@ -27,98 +26,50 @@ const (
 
 var seed = maphash.MakeSeed()
 
-type key struct{}
-
-// link is one call, and the context that carries it. It holds a digest because
-// the request is borrowed, and a nested call may outlive the loan.
+// link is a call to a plugin. It holds a digest, or 0, because the request is
+// borrowed, and a nested call may outlive the loan.
 type link struct {
-	context.Context
-	parent *link
-	depth  int
-	call   *rpc.Call // only compared
-
-	plugin   string
-	method   *rpc.Method
-	config   rpc.Config
-	digest   uint64
-	digested bool
+	plugin string
+	method *rpc.Method
+	config rpc.Config
+	digest uint64
 }
 
-func (l *link) Value(k any) any {
-	if _, ok := k.(key); ok {
-		return l
+// Enter returns the frame to make the call in, which the caller must end. It fails if the
+// same plugin, configuration, method and request are already in the chain, or that is too long.
+func Enter(ctx context.Context, call *rpc.Call, nested bool) (*frame.Frame, error) {
+	l := &link{plugin: call.Plugin, method: call.Method, config: call.Config}
+	if !call.Method.ClientStreams && (nested || len(call.Request) <= maxRootBytes) {
+		l.digest = maphash.Bytes(seed, call.Request)
 	}
-	return l.Context.Value(k)
-}
-
-func current(ctx context.Context) *link {
-	l, _ := ctx.Value(key{}).(*link)
-	return l
-}
-
-// Enter returns the context to make the call with. It fails if the same plugin,
-// configuration, method and request are already in the chain, or the chain is too long.
-func Enter(ctx context.Context, call *rpc.Call) (context.Context, error) {
-	if scope.IsBuiltin(call.Method.Name) {
-		return ctx, nil
-	}
-	l := &link{Context: ctx, parent: current(ctx), depth: 1, call: call, plugin: call.Plugin, method: call.Method, config: call.Config}
-	if !call.Method.ClientStreams && (l.parent != nil || len(call.Request) <= maxRootBytes) {
-		l.digest, l.digested = maphash.Bytes(seed, call.Request), true
-	}
-	for ancestor := l.parent; ancestor != nil; ancestor = ancestor.parent {
-		l.depth++
-		if l.repeats(ancestor) {
-			return ctx, refusal.Errorf(rpc.Cycle, "the same request is already in the chain: %s", l.describe())
+	depth, own := 1, frame.Begin(ctx, l)
+	for f := range frame.Open(ctx) {
+		if ancestor, ok := f.Data.(*link); ok {
+			if depth++; l.repeats(ancestor) {
+				return nil, refusal.Errorf(rpc.Cycle, "the same request is already in the chain: %s", Describe(own))
+			}
 		}
 	}
-	if l.depth > MaxDepth {
-		return ctx, refusal.Errorf(rpc.ResourceExhausted, "calls are nested more than %d deep: %s", MaxDepth, l.describe())
+	if depth > MaxDepth {
+		return nil, refusal.Errorf(rpc.ResourceExhausted, "calls are nested more than %d deep: %s", MaxDepth, Describe(own))
 	}
-	return l, nil
+	return own, nil
 }
 
 func (l *link) repeats(other *link) bool {
-	return l.digested && other.digested && l.digest == other.digest && l.plugin == other.plugin && l.config == other.config &&
+	return l.digest != 0 && l.digest == other.digest && l.plugin == other.plugin && l.config == other.config &&
 		l.method.Name == other.method.Name && l.method.Service.Name == other.method.Service.Name
 }
 
-// Unknown stands among callers for plugins that the chain cannot name: one that calls
-// no others and so is no link, or any at all if a remote host makes the call.
-const Unknown = ""
-
-// Callers returns the plugins that have a handler waiting on the call, each once.
-func Callers(ctx context.Context, call *rpc.Call) []string {
-	var plugins []string
-	for l := above(ctx, call); l != nil; l = l.parent {
-		if !slices.Contains(plugins, l.plugin) {
-			plugins = append(plugins, l.plugin)
-		}
-		ctx = l.Context
-	}
-	if conn.Nested(ctx) { // Even the first link is inside a handler.
-		plugins = append(plugins, Unknown)
-	}
-	return plugins
-}
-
-func above(ctx context.Context, call *rpc.Call) *link {
-	l := current(ctx)
-	if l != nil && l.call == call {
-		return l.parent
-	}
-	return l
-}
-
-// Describe returns the chain that ends in the call, root first.
-func Describe(ctx context.Context, call *rpc.Call) string {
-	return (&link{parent: above(ctx, call), plugin: call.Plugin, method: call.Method}).describe()
-}
-
-func (l *link) describe() string {
+// Describe returns the calls and named goals that wait on ctx, root first.
+func Describe(ctx context.Context) string {
 	var steps []string
-	for ; l != nil; l = l.parent {
-		steps = append(steps, l.plugin+" "+l.method.String())
+	for f := range frame.Open(ctx) {
+		if l, ok := f.Data.(*link); ok {
+			steps = append(steps, l.plugin+" "+l.method.String())
+		} else if g, ok := f.Data.(*Goal); ok {
+			steps = append(steps, g.Name)
+		}
 	}
 	slices.Reverse(steps)
 	if hidden := len(steps) - 2*shownAtEnds; hidden > 1 {

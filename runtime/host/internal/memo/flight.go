@@ -3,17 +3,28 @@ package memo
 import (
 	"bytes"
 	"context"
-	"runtime/debug"
+	"slices"
+	"sync"
 
+	"github.com/pluginart/pluginart/runtime/host/internal/chain"
+	"github.com/pluginart/pluginart/runtime/internal/frame"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
-// flight is one run of a request, shared by all who wait for it.
+// flight is one run of a request, shared by all who wait for it. It is the data of that run's frame.
 type flight struct {
-	node
-	cache   *Cache
+	chain.Goal
+	cancel context.CancelFunc
+	hurry  chan struct{}
+	first  *answer
+
+	// The cache's lock guards these.
 	waiters int
-	cancel  context.CancelFunc
+	overdue bool // a caller has given up on it, so it may hang
+
+	mu      sync.Mutex
+	depends generations
+	running bool // it is in no queue: it is nested, or has made a call
 
 	done     chan struct{} // closed once the fields below are set
 	result   entry
@@ -21,59 +32,80 @@ type flight struct {
 	orphaned bool // it may have failed only because its first caller left
 }
 
-// flightKey holds the *flight whose handler makes the context's calls.
-type flightKey struct{}
-
-// launch starts a flight, which takes the place of any other for the key.
-func (c *Cache) launch(ctx context.Context, k key, call *rpc.Call, next rpc.Conn, w *waiter) *flight {
-	f := &flight{cache: c, done: make(chan struct{}), result: entry{key: k}}
-	if len(w.slots) == 0 {
-		f.queuedAt = c.slot(k.plugin)
-	}
-	runCtx, cancel := context.WithCancel(context.WithValue(context.WithoutCancel(ctx), flightKey{}, f))
-	f.cancel = cancel
-	c.flights[k], c.all[f] = f, struct{}{}
-	own := *call // The caller may leave, and take its call and request with it.
-	c.running.Go(func() {
-		defer c.land(ctx, f)
-		f.run(runCtx, &own, next)
-	})
-	return f
+// answer is the first good reply of a flight and of those that took its place.
+type answer struct {
+	*entry
+	done chan struct{}
 }
 
-func (f *flight) run(ctx context.Context, call *rpc.Call, next rpc.Conn) {
-	ctx, concerns := rpc.CollectConcerns(ctx)
-	call.Request = []byte(f.result.key.request)
-	call.Reply = func(reply []byte) error {
+// Depend notes that the reply which ctx works on, if any, holds only while the generations last.
+func Depend(ctx context.Context, gs ...context.Context) {
+	for parent := range frame.Open(ctx) {
+		if f, ok := parent.Data.(*flight); ok {
+			f.mu.Lock()
+			for _, g := range gs {
+				if !slices.Contains(f.depends, g) {
+					f.depends = append(f.depends, g)
+				}
+			}
+			f.running = true
+			f.mu.Unlock()
+			return
+		}
+	}
+}
+
+// admits reports whether a further caller may wait for the flight.
+func (f *flight) admits(r Request) bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return !f.overdue && !f.depends.ended() && (f.running || !r.Nested || !r.Wary)
+}
+
+// launch starts a flight, which takes the place of any other for the key.
+func (c *Cache) launch(ctx context.Context, k key, call *rpc.Call, r Request) *flight {
+	f := &flight{
+		Goal: chain.Goal{Name: "a run of the same request"}, hurry: make(chan struct{}), done: make(chan struct{}),
+		first: &answer{done: make(chan struct{})}, depends: append(r.Peers(), k.plugin, k.tenant), running: r.Nested, result: entry{key: k},
+	}
+	if earlier := c.flights[k]; earlier != nil {
+		f.first = earlier.first
+	}
+	c.flights[k] = f
+	run, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	run, concerns := rpc.CollectConcerns(run)
+	f.cancel = cancel
+	own := *call // The caller may leave, and take its call and request with it.
+	own.Request = []byte(k.request)
+	own.Reply = func(reply []byte) error {
 		f.result.reply = bytes.Clone(reply)
 		return nil
 	}
-	returned := false
-	defer func() { // No caller's recover covers this goroutine.
-		if !returned {
-			f.err = rpc.Errorf(rpc.Internal, "panic: %v\n%s", recover(), debug.Stack())
-		}
-		f.result.concerns = concerns()
+	go func() {
+		work := frame.Begin(run, f)
+		f.err = r.Run(work, &own, f.hurry)
+		work.End()
+		f.result.concerns, f.orphaned = concerns(), f.err != nil && diedWith(ctx, f.err)
+		c.land(f)
 	}()
-	f.err = next.Invoke(ctx, call)
-	returned = true
+	return f
 }
 
-func (c *Cache) land(leader context.Context, f *flight) {
+func (c *Cache) land(f *flight) {
 	f.cancel()
-	f.orphaned = f.err != nil && diedWith(leader, f.err)
+	f.mu.Lock()
+	f.result.depends = slices.Clone(f.depends)
+	f.mu.Unlock()
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	delete(c.all, f)
-	if c.closed && rpc.CodeOf(f.err) == rpc.Canceled {
-		f.err = closedError()
-	}
-	if k := f.result.key; c.flights[k] == f {
+	good, k := f.err == nil && !f.result.depends.ended(), f.result.key
+	if latest := c.flights[k]; latest == f || latest != nil && good && latest.first == f.first {
 		delete(c.flights, k)
-		if f.err == nil {
-			kept := f.result
-			c.keep(&kept)
-		}
+	}
+	if good && !closed(f.first.done) {
+		f.first.entry = new(f.result)
+		c.keep(f.first.entry)
+		close(f.first.done)
 	}
 	close(f.done)
 }
@@ -87,14 +119,12 @@ func diedWith(leader context.Context, err error) bool {
 	return leader.Err() != nil || code == rpc.Canceled || code == rpc.DeadlineExceeded && hasDeadline
 }
 
-func (c *Cache) leave(w *waiter) {
+func (c *Cache) leave(f *flight, gaveUp bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	w.part()
-	if f := w.flight; f.waiters == 0 {
+	f.overdue = f.overdue || gaveUp
+	if f.waiters--; f.waiters == 0 {
 		f.cancel()
-		if c.flights[f.result.key] == f {
-			delete(c.flights, f.result.key)
-		}
+		f.overdue = true
 	}
 }

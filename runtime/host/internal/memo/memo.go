@@ -1,44 +1,44 @@
 // Package memo keeps the replies of cached methods, and runs equal concurrent
 // requests once.
+//
+// Nothing is dropped by name. A reply depends on generations, each a context that ends
+// when what it stands for changes, and is good for as long as they all last.
 package memo
 
 import (
 	"container/list"
 	"context"
+	"slices"
 	"sync"
 
+	"github.com/pluginart/pluginart/runtime/host/internal/chain"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
-	"github.com/pluginart/pluginart/runtime/internal/tenant"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
 const (
 	// entryOverhead is roughly what an entry costs in the map and the list.
 	entryOverhead = 400
-	// maxTries bounds how often a caller follows others who then give up.
+	// maxTries bounds how often a caller follows runs that then are of no use to it.
 	maxTries = 3
 )
 
 // Cache is safe for concurrent use.
 type Cache struct {
 	maxBytes int64
-	running  sync.WaitGroup
 
 	mu      sync.Mutex
-	closed  bool
 	bytes   int64
 	entries map[key]*list.Element
-	recent  list.List            // of *entry, the last used first
-	flights map[key]*flight      // those that a new caller may join
-	all     map[*flight]struct{} // also those dropped, replaced or abandoned
-	slots   map[string]*node     // by plugin
+	recent  list.List                // of *entry, the last used first
+	flights map[key]*flight          // the latest run of each request
+	watched map[context.Context]bool // the generations whose end will free their entries
 }
 
 type key struct {
-	tenant                  tenant.ID
-	config                  rpc.Config
-	plugin, service, method string
-	request                 string
+	plugin, tenant           context.Context
+	config                   rpc.Config
+	service, method, request string
 }
 
 // entry does not change once it is shared.
@@ -46,51 +46,71 @@ type entry struct {
 	key      key
 	reply    []byte
 	concerns []string
+	depends  generations
 	size     int64
+}
+
+type generations []context.Context
+
+func (gs generations) ended() bool {
+	return slices.ContainsFunc(gs, func(g context.Context) bool { return g.Err() != nil })
+}
+
+// Request is what the cache needs to know of a call.
+type Request struct {
+	// Plugin and Tenant are the generations of the callee and of the caller.
+	Plugin, Tenant context.Context
+	// Peers returns those of the plugins that the callee may call.
+	Peers func() []context.Context
+	// Nested says that a handler waits for the call, so it must wait in no queue.
+	Nested bool
+	// Wary says that a run which has been sent may yet be in a queue, out of the host's sight.
+	Wary bool
+	// Run makes the call. Hurry is closed when a nested call begins to wait for it.
+	Run func(ctx context.Context, call *rpc.Call, hurry <-chan struct{}) error
 }
 
 // New returns a cache that keeps at most maxBytes of requests and replies.
 func New(maxBytes int64) *Cache {
-	return &Cache{
-		maxBytes: maxBytes,
-		entries:  map[key]*list.Element{},
-		flights:  map[key]*flight{},
-		all:      map[*flight]struct{}{},
-		slots:    map[string]*node{},
-	}
+	return &Cache{maxBytes: maxBytes, entries: map[key]*list.Element{}, flights: map[key]*flight{}, watched: map[context.Context]bool{}}
 }
 
-// Invoke answers a call without streams from the cache, or else through next.
-// A run has the context values of the caller that began it but not its deadline,
-// and is cancelled when its last caller has left.
-func (c *Cache) Invoke(ctx context.Context, call *rpc.Call, next rpc.Conn) error {
-	k := key{tenant.Of(ctx), call.Config, call.Plugin, call.Method.Service.Name, call.Method.Name, string(call.Request)}
+// Invoke answers a call without streams from the cache, or else through a run. That has the
+// context values of the caller that began it but not its deadline, and is cancelled when
+// its last caller has left.
+func (c *Cache) Invoke(ctx context.Context, call *rpc.Call, r Request) error {
+	k := key{r.Plugin, r.Tenant, call.Config, call.Method.Service.Name, call.Method.Name, string(call.Request)}
 	for try := 1; ; try++ {
 		if err := ctx.Err(); err != nil {
 			return rpc.AsError(err)
 		}
-		hit, w, err := c.find(ctx, k, call, next, try < maxTries)
-		switch {
-		case err != nil:
-			return err
-		case hit != nil:
+		hit, f, leads := c.find(ctx, k, call, r, try < maxTries)
+		if hit != nil {
 			return hit.deliver(ctx, call, nil)
 		}
-		f := w.flight
+		done, err := chain.Await(ctx, &f.Goal)
+		if err != nil {
+			c.leave(f, false)
+			return err
+		}
 		select {
 		case <-ctx.Done():
-			c.leave(w)
-			return rpc.AsError(ctx.Err())
 		case <-f.done:
-			c.leave(w)
+		case <-f.first.done:
 		}
-		if w.leads || !f.orphaned {
+		done()
+		c.leave(f, ctx.Err() != nil)
+		switch {
+		case closed(f.first.done) && !f.first.depends.ended():
+			return f.first.deliver(ctx, call, nil)
+		case closed(f.done) && (leads || !f.orphaned && !f.result.depends.ended()):
 			return f.result.deliver(ctx, call, f.err)
 		}
 	}
 }
 
 func (e *entry) deliver(ctx context.Context, call *rpc.Call, err error) error {
+	Depend(ctx, e.depends...)
 	scope.AddConcerns(ctx, scope.CollectKey, e.concerns...)
 	if err != nil {
 		return rpc.AsError(err) // A copy, since each caller fills it in.
@@ -98,41 +118,44 @@ func (e *entry) deliver(ctx context.Context, call *rpc.Call, err error) error {
 	return call.Reply(e.reply)
 }
 
-// find returns a kept reply, or else a place among the waiters of a flight.
-func (c *Cache) find(ctx context.Context, k key, call *rpc.Call, next rpc.Conn, mayFollow bool) (*entry, *waiter, error) {
+// find returns a kept reply, or else a flight that the caller must leave.
+func (c *Cache) find(ctx context.Context, k key, call *rpc.Call, r Request, mayFollow bool) (hit *entry, f *flight, leads bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.closed {
-		return nil, nil, closedError()
-	}
-	if element, ok := c.entries[k]; ok {
+	if element, ok := c.entries[k]; ok && !element.Value.(*entry).depends.ended() {
 		c.recent.MoveToFront(element)
-		return element.Value.(*entry), nil, nil
+		return element.Value.(*entry), nil, false
 	}
-	w := c.newWaiter(ctx, call)
-	f := c.flights[k]
-	if f != nil && w.awaitedBy(f, false) {
-		return nil, nil, cycleError(ctx, call)
+	if f = c.flights[k]; f == nil || !mayFollow || !f.admits(r) {
+		f, leads = c.launch(ctx, k, call, r), true
 	}
-	if f == nil || !mayFollow || w.awaitedBy(f, true) {
-		f, w.leads = c.launch(ctx, k, call, next, w), true
+	if f.waiters++; r.Nested && !closed(f.hurry) {
+		close(f.hurry)
 	}
-	w.join(f)
-	return nil, w, nil
+	return nil, f, leads
 }
 
 // keep adds an entry, and evicts those unused for longest.
 func (c *Cache) keep(e *entry) {
-	e.size = int64(entryOverhead + len(e.key.request) + cap(e.reply) + len(e.key.config.Bytes()))
+	e.size = int64(entryOverhead + len(e.key.request) + cap(e.reply) + len(e.key.config.Bytes()) + 16*(cap(e.depends)+cap(e.concerns)))
 	for _, concern := range e.concerns {
-		e.size += int64(16 + len(concern))
+		e.size += int64(len(concern))
 	}
 	if e.size > c.maxBytes {
 		return
 	}
+	if old := c.entries[e.key]; old != nil {
+		c.evict(old)
+	}
 	c.entries[e.key] = c.recent.PushFront(e)
 	for c.bytes += e.size; c.bytes > c.maxBytes; {
 		c.evict(c.recent.Back())
+	}
+	for _, g := range e.depends {
+		if !c.watched[g] {
+			c.watched[g] = true
+			context.AfterFunc(g, func() { c.sweep(g) })
+		}
 	}
 }
 
@@ -142,32 +165,23 @@ func (c *Cache) evict(element *list.Element) {
 	c.bytes -= e.size
 }
 
-// Drop forgets a plugin's replies. Its runs in flight finish for those who wait
-// on them, and are neither joined nor kept.
-func (c *Cache) Drop(plugin string) {
+// sweep frees the replies that depend on a generation which has ended.
+func (c *Cache) sweep(g context.Context) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for k, element := range c.entries {
-		if k.plugin == plugin {
+	delete(c.watched, g)
+	for _, element := range c.entries {
+		if slices.Contains(element.Value.(*entry).depends, g) {
 			c.evict(element)
 		}
 	}
-	for k := range c.flights {
-		if k.plugin == plugin {
-			delete(c.flights, k)
-		}
-	}
 }
 
-// Close cancels the runs in flight and waits for them. Later calls fail.
-func (c *Cache) Close() {
-	c.mu.Lock()
-	c.closed = true
-	for f := range c.all {
-		f.cancel()
+func closed(c <-chan struct{}) bool {
+	select {
+	case <-c:
+		return true
+	default:
+		return false
 	}
-	c.mu.Unlock()
-	c.running.Wait()
 }
-
-func closedError() error { return rpc.Errorf(rpc.Unavailable, "the host is closed") }

@@ -1,10 +1,10 @@
 package memo
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -16,7 +16,6 @@ import (
 
 	"github.com/pluginart/pluginart/runtime/host/internal/chain"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
-	"github.com/pluginart/pluginart/runtime/internal/tenant"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
@@ -26,25 +25,40 @@ var method = &rpc.Method{Service: &rpc.ServiceInfo{Name: "S"}, Name: "M"}
 // leaked goroutine fails them and time passes only when all are blocked.
 type rig struct {
 	*Cache
-	handle func(ctx context.Context, request string) (string, error)
-	runs   atomic.Int32
+	generations map[string]context.Context // by plugin
+	ends        map[string]context.CancelFunc
+	wary        bool
+	handle      func(ctx context.Context, request string) (string, error)
+	runs        atomic.Int32
 }
+
+type (
+	tenantKey struct{}
+	hurryKey  struct{}
+)
 
 func run(t *testing.T, maxBytes int64, test func(*testing.T, *rig)) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
-		r := &rig{Cache: New(maxBytes), handle: func(_ context.Context, request string) (string, error) { return request, nil }}
+		r := &rig{Cache: New(maxBytes), generations: map[string]context.Context{}, ends: map[string]context.CancelFunc{}}
+		r.handle = func(_ context.Context, request string) (string, error) { return request, nil }
+		r.renew("p", "q", "peer")
 		test(t, r)
-		r.Close()
-		for plugin, slot := range r.slots {
-			if len(slot.awaits) > 0 {
-				t.Errorf("%s still waits", plugin)
-			}
-		}
-		if len(r.flights)+len(r.all) > 0 {
-			t.Error("flights are left")
+		r.renew("p", "q")
+		synctest.Wait()
+		if left := len(r.flights) + len(r.entries); left > 0 || r.bytes != 0 {
+			t.Errorf("%d flights and replies are left, with %d bytes", left, r.bytes)
 		}
 	})
+}
+
+func (r *rig) renew(plugins ...string) {
+	for _, plugin := range plugins {
+		if end := r.ends[plugin]; end != nil {
+			end()
+		}
+		r.generations[plugin], r.ends[plugin] = context.WithCancel(context.Background())
+	}
 }
 
 func (r *rig) ask(ctx context.Context, request string, changes ...func(*rpc.Call)) (reply string, err error) {
@@ -52,22 +66,32 @@ func (r *rig) ask(ctx context.Context, request string, changes ...func(*rpc.Call
 	for _, change := range changes {
 		change(call)
 	}
-	if ctx, err = chain.Enter(ctx, call); err != nil {
+	nested := ctx.Value(hurryKey{}) != nil
+	link, err := chain.Enter(ctx, call, nested)
+	if err != nil {
 		return "", err
 	}
+	defer link.End()
 	defer clear(call.Request)
-	err = r.Invoke(ctx, call, rpc.ConnFunc(func(ctx context.Context, call *rpc.Call) error {
-		r.runs.Add(1)
-		text, err := r.handle(ctx, string(call.Request))
-		if err != nil {
-			return err
-		}
-		borrowed := []byte(text)
-		defer clear(borrowed)
-		return call.Reply(borrowed)
-	}))
+	tenant, _ := ctx.Value(tenantKey{}).(context.Context)
+	err = r.Invoke(link, call, Request{
+		Plugin: r.generations[call.Plugin], Tenant: cmp.Or(tenant, context.Background()), Nested: nested, Wary: r.wary,
+		Peers: func() []context.Context { return []context.Context{r.generations["peer"]} },
+		Run: func(ctx context.Context, call *rpc.Call, hurry <-chan struct{}) error {
+			r.runs.Add(1)
+			text, err := r.handle(context.WithValue(ctx, hurryKey{}, hurry), string(call.Request))
+			if err != nil {
+				return err
+			}
+			borrowed := []byte(text)
+			defer clear(borrowed)
+			return call.Reply(borrowed)
+		},
+	})
 	return reply, err
 }
+
+func toQ(c *rpc.Call) { c.Plugin = "q" }
 
 func (r *rig) want(ctx context.Context, t *testing.T, request, want string, changes ...func(*rpc.Call)) {
 	t.Helper()
@@ -94,12 +118,12 @@ func slowly(ctx context.Context, request string) (string, error) {
 
 func TestEachPartOfTheKeyKeepsRepliesApart(t *testing.T) {
 	run(t, 1<<20, func(t *testing.T, r *rig) {
-		ctx, other := t.Context(), tenant.With(t.Context(), tenant.New())
+		ctx, other := t.Context(), context.WithValue(t.Context(), tenantKey{}, t.Context())
 		for range 2 {
 			r.want(ctx, t, "x", "x")
 			r.want(ctx, t, "y", "y")
 			r.want(other, t, "x", "x")
-			r.want(ctx, t, "x", "x", func(c *rpc.Call) { c.Plugin = "q" })
+			r.want(ctx, t, "x", "x", toQ)
 			r.want(ctx, t, "x", "x", func(c *rpc.Call) { c.Config = rpc.NewConfig([]byte("c")) })
 			r.want(ctx, t, "x", "x", func(c *rpc.Call) { c.Method = &rpc.Method{Service: method.Service, Name: "N"} })
 			r.want(ctx, t, "x", "x", func(c *rpc.Call) { c.Method = &rpc.Method{Service: &rpc.ServiceInfo{Name: "T"}, Name: "M"} })
@@ -164,27 +188,47 @@ func TestRunThatDiesWithItsFirstCallerIsRepeatedForTheOthers(t *testing.T) {
 }
 
 func TestFailuresAreSharedButNotKept(t *testing.T) {
-	for want, fail := range map[string]func() error{
-		"not_found: gone": func() error { return rpc.Errorf(rpc.NotFound, "gone") },
-		"panic: boom":     func() error { panic("boom") },
-		"panic: <nil>":    func() error { runtime.Goexit(); return nil },
-	} {
-		run(t, 1<<20, func(t *testing.T, r *rig) {
-			r.handle = func(context.Context, string) (string, error) { time.Sleep(time.Second); return "", fail() }
-			for round := range int32(2) {
-				var callers sync.WaitGroup
-				for range 3 {
-					callers.Go(func() {
-						if _, err := r.ask(t.Context(), "x"); err == nil || !strings.Contains(err.Error(), want) {
-							t.Errorf("got %v, want %s", err, want)
-						}
-					})
-				}
-				callers.Wait()
-				r.wantRuns(t, round+1)
+	run(t, 1<<20, func(t *testing.T, r *rig) {
+		r.handle = func(context.Context, string) (string, error) {
+			time.Sleep(time.Second)
+			return "", rpc.Errorf(rpc.NotFound, "gone")
+		}
+		for round := range int32(2) {
+			var callers sync.WaitGroup
+			for range 3 {
+				callers.Go(func() {
+					if _, err := r.ask(t.Context(), "x"); rpc.CodeOf(err) != rpc.NotFound {
+						t.Errorf("got %v", err)
+					}
+				})
 			}
-		})
-	}
+			callers.Wait()
+			r.wantRuns(t, round+1)
+		}
+	})
+}
+
+func TestARunThatACallerGaveUpOnTakesNoMoreAndTheNextReplyFreesItsWaiters(t *testing.T) {
+	run(t, 1<<20, func(t *testing.T, r *rig) {
+		r.handle = func(ctx context.Context, request string) (string, error) {
+			if r.runs.Load() == 1 {
+				<-ctx.Done()
+				return "", ctx.Err()
+			}
+			return request, nil
+		}
+		var patient sync.WaitGroup
+		patient.Go(func() { r.want(t.Context(), t, "x", "x") })
+		synctest.Wait()
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		if _, err := r.ask(ctx, "x"); rpc.CodeOf(err) != rpc.DeadlineExceeded {
+			t.Errorf("got %v", err)
+		}
+		r.want(t.Context(), t, "x", "x")
+		patient.Wait()
+		r.wantRuns(t, 2)
+	})
 }
 
 func TestConcernsAreReplayed(t *testing.T) {
@@ -216,19 +260,39 @@ func TestSizeIsBoundedAndTheLeastRecentGoesFirst(t *testing.T) {
 	})
 }
 
-func TestDropForgetsOnePluginAndItsRunsInFlight(t *testing.T) {
+func TestAReplyEndsWithAnyGenerationThatItDependsOn(t *testing.T) {
 	run(t, 1<<20, func(t *testing.T, r *rig) {
-		r.handle = slowly
-		toQ := func(c *rpc.Call) { c.Plugin = "q" }
-		r.want(t.Context(), t, "kept", "kept")
-		r.want(t.Context(), t, "kept", "kept", toQ)
-		time.AfterFunc(time.Second, func() { r.Drop("p") })
-		r.want(t.Context(), t, "flying", "flying")
-		r.want(t.Context(), t, "kept", "kept", toQ)
-		r.wantRuns(t, 3)
-		r.want(t.Context(), t, "kept", "kept")
-		r.want(t.Context(), t, "flying", "flying")
-		r.wantRuns(t, 5)
+		r.handle = func(ctx context.Context, request string) (string, error) {
+			if inner, ok := strings.CutPrefix(request, "ask "); ok {
+				return r.ask(ctx, inner, toQ)
+			}
+			return request, nil
+		}
+		r.want(t.Context(), t, "x", "x", toQ) // So the dependency comes with a hit.
+		for _, step := range []struct {
+			renewed string
+			runs    int32
+		}{{"", 3}, {"", 3}, {"q", 5}, {"p", 7}, {"peer", 10}} {
+			r.renew(step.renewed)
+			r.want(t.Context(), t, "ask x", "x")
+			r.want(t.Context(), t, "alone", "alone")
+			r.wantRuns(t, step.runs)
+		}
+	})
+}
+
+func TestARunFromBeforeAChangeIsNeitherJoinedNorKept(t *testing.T) {
+	run(t, 1<<20, func(t *testing.T, r *rig) {
+		r.handle = func(ctx context.Context, _ string) (string, error) {
+			return slowly(ctx, fmt.Sprint("run ", r.runs.Load()))
+		}
+		var first sync.WaitGroup
+		first.Go(func() { r.want(t.Context(), t, "x", "run 1") })
+		time.Sleep(time.Second)
+		r.renew("peer")
+		r.want(t.Context(), t, "x", "run 2")
+		r.want(t.Context(), t, "x", "run 2")
+		first.Wait()
 	})
 }
 
@@ -254,15 +318,30 @@ func TestTreesThatWaitOnEachOtherGetACycleError(t *testing.T) {
 }
 
 func TestHandlerNeverWaitsOnARunThatIsQueuedBehindIt(t *testing.T) {
+	t.Run("in the host's queue", func(t *testing.T) { testQueuedRuns(t, false, 1) })
+	t.Run("in one out of sight", func(t *testing.T) { testQueuedRuns(t, true, 2) })
+}
+
+func testQueuedRuns(t *testing.T, wary bool, runsEach int32) {
 	const top = 30
 	run(t, 1<<20, func(t *testing.T, r *rig) {
 		type nested struct{}
 		slot := make(chan struct{}, 1)
+		r.wary = wary
 		r.handle = func(ctx context.Context, request string) (string, error) {
 			if ctx.Value(nested{}) == nil {
-				slot <- struct{}{}
-				defer func() { <-slot }()
-				time.Sleep(time.Second)
+				hurry, _ := ctx.Value(hurryKey{}).(<-chan struct{})
+				if wary {
+					hurry = nil
+				}
+				select {
+				case slot <- struct{}{}:
+					defer func() { <-slot }()
+					time.Sleep(time.Second)
+				case <-hurry:
+				case <-ctx.Done():
+					return "", ctx.Err()
+				}
 			}
 			n, _ := strconv.Atoi(request)
 			sum := 0
@@ -287,27 +366,19 @@ func TestHandlerNeverWaitsOnARunThatIsQueuedBehindIt(t *testing.T) {
 			})
 		}
 		callers.Wait()
-		r.wantRuns(t, 2*top+1)
-	})
-}
-
-func TestCloseEndsRunsAndLaterCalls(t *testing.T) {
-	run(t, 1<<20, func(t *testing.T, r *rig) {
-		r.handle = slowly
-		time.AfterFunc(time.Second, r.Close)
-		for range 2 {
-			if _, err := r.ask(t.Context(), "x"); rpc.CodeOf(err) != rpc.Unavailable {
-				t.Errorf("got %v", err)
-			}
-		}
+		time.Sleep(time.Minute) // For runs that were given up.
+		r.wantRuns(t, runsEach*top+1)
 	})
 }
 
 func BenchmarkHit(b *testing.B) {
 	c := New(1 << 20)
 	call := &rpc.Call{Plugin: "p", Method: method, Request: make([]byte, 64), Reply: func([]byte) error { return nil }}
-	next := rpc.ConnFunc(func(_ context.Context, call *rpc.Call) error { return call.Reply(call.Request) })
+	r := Request{
+		Plugin: b.Context(), Tenant: b.Context(), Peers: func() []context.Context { return nil },
+		Run: func(_ context.Context, call *rpc.Call, _ <-chan struct{}) error { return call.Reply(call.Request) },
+	}
 	for b.Loop() {
-		_ = c.Invoke(context.Background(), call, next)
+		_ = c.Invoke(context.Background(), call, r)
 	}
 }

@@ -14,6 +14,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/pluginart/pluginart/internal/fspath"
 )
 
 const (
@@ -78,7 +80,7 @@ func (p Program) fileIn(arg string) string {
 	if filepath.IsAbs(arg) {
 		return arg
 	}
-	return filepath.Join(p.Dir, arg)
+	return fspath.Join(p.Dir, arg)
 }
 
 type digest struct {

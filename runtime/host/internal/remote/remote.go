@@ -14,6 +14,7 @@ import (
 
 	"github.com/pluginart/pluginart/runtime/host/internal/launch"
 	"github.com/pluginart/pluginart/runtime/host/internal/output"
+	"github.com/pluginart/pluginart/runtime/internal/awake"
 	"github.com/pluginart/pluginart/runtime/internal/secure"
 	"github.com/pluginart/pluginart/runtime/internal/transport"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -27,7 +28,7 @@ type Dialer struct {
 	Credentials *secure.Credentials // nil for plain text
 	ServerName  string              // or empty for the address's host
 	Timeout     time.Duration
-	LookUp      func(ctx context.Context, network, host string) ([]netip.Addr, error)
+	LookUp      func(ctx context.Context, host string) ([]netip.Addr, error)
 }
 
 // IsName reports whether an address has a DNS name, which may stand for many replicas.
@@ -37,27 +38,38 @@ func IsName(address string) bool {
 	return err != nil && !strings.HasPrefix(address, "unix:") && !strings.EqualFold(host, "localhost")
 }
 
-// Resolve returns the replicas that a name stands for now. There is at least one.
-func (d *Dialer) Resolve(ctx context.Context, address string) ([]Replica, error) {
-	ctx, cancel := context.WithTimeout(ctx, d.Timeout)
+// Name is a supervise.Group with a replica for each DNS record.
+type Name struct {
+	Replica
+	Every time.Duration
+}
+
+// Interval returns how often to look the name up.
+func (n Name) Interval() time.Duration { return n.Every }
+
+// Resolve returns the replicas that the name stands for now. There is at least one.
+func (n Name) Resolve(ctx context.Context) (replicas []launch.Launcher, err error) {
+	ctx, cancel := awake.WithTimeout(ctx, n.Dialer.Timeout)
 	defer cancel()
-	host, _, _ := net.SplitHostPort(address)
-	ips, err := d.LookUp(ctx, "ip", host)
+	host, _, _ := net.SplitHostPort(n.Address)
+	ips, err := n.Dialer.LookUp(ctx, host)
 	if err != nil {
 		return nil, fmt.Errorf("resolve %s: %w", host, err)
 	}
 	if len(ips) == 0 {
 		return nil, fmt.Errorf("resolve %s: it has no records", host)
 	}
-	var replicas []Replica
+	var records []netip.Addr
 	for _, ip := range ips {
 		// A machine with both kinds of address is one replica. The resolver puts the better kind first.
 		if ip = ip.Unmap(); ip.Is4() == ips[0].Unmap().Is4() {
-			replicas = append(replicas, Replica{d, address, ip})
+			records = append(records, ip)
 		}
 	}
-	slices.SortFunc(replicas, func(a, b Replica) int { return a.IP.Compare(b.IP) })
-	replicas = slices.Compact(replicas)
+	slices.SortFunc(records, netip.Addr.Compare)
+	for _, n.IP = range slices.Compact(records) {
+		replicas = append(replicas, n.Replica)
+	}
 	return replicas[:min(len(replicas), MaxRecords)], nil
 }
 
@@ -75,9 +87,12 @@ func (r Replica) String() string {
 	return r.Address
 }
 
+// Server returns the address as the user wrote it.
+func (r Replica) Server() string { return r.Address }
+
 // Launch connects to the server.
 func (r Replica) Launch(ctx context.Context, log *output.Log) (*launch.Link, error) {
-	ctx, cancel := context.WithTimeout(ctx, r.Dialer.Timeout)
+	ctx, cancel := awake.WithTimeout(ctx, r.Dialer.Timeout)
 	defer cancel()
 	t, err := r.connect(ctx, log)
 	switch {
