@@ -1,6 +1,6 @@
 TYPESCRIPT := runtime/typescript
 # These are generated for the tests to import, and for the linter to see awkward names and text.
-TYPESCRIPT_SCHEMAS := testdata/schemas/testapi.fbs testdata/schemas/everything.fbs \
+TYPESCRIPT_SCHEMAS := testdata/schemas/testapi.fbs testdata/schemas/everything.fbs testdata/schemas/forms.fbs \
 	internal/gen/golang/testdata/names.fbs internal/gen/golang/testdata/text.fbs internal/gen/typescript/testdata/clashes.fbs
 
 .PHONY: test-typescript lint-typescript build-typescript

@@ -1,7 +1,8 @@
 // The TypeScript side of the language pairs: a plugin or, given a manifest, a host. pairs_test.go says what each does.
 import { json } from "node:stream/consumers";
-import { Host, host, main } from "@pluginart/runtime";
+import { Host, host, main, type Conn } from "@pluginart/runtime";
 import * as every from "../../../testdata/contracts/typescript/every/index.js";
+import * as forms from "../../../testdata/contracts/typescript/forms/index.js";
 
 const mirror: every.MirrorHandler = {
   async echo(value, ctx) {
@@ -17,7 +18,10 @@ const mirror: every.MirrorHandler = {
   relay: (values) => values,
 };
 
-async function tour(client: every.MirrorClient, messages: string[]): Promise<string[]> {
+const formsMirror: forms.MirrorHandler = { echo: (value) => value, bounce: (value) => value };
+
+async function tour(conn: Conn, messages: string[]): Promise<string[]> {
+  const client = new every.MirrorClient(conn);
   const values = [];
   for (const message of messages) {
     const value = await client.echo(every.Everything.decode(Buffer.from(message, "base64")));
@@ -29,15 +33,25 @@ async function tour(client: every.MirrorClient, messages: string[]): Promise<str
   return results;
 }
 
-async function runHost(manifest: string, plugins: string[]): Promise<void> {
+async function echoForms(conn: Conn, messages: string[]): Promise<string[]> {
+  const results = [];
+  for (const message of messages) {
+    const value = await new forms.MirrorClient(conn).echo(forms.Forms.decode(Buffer.from(message, "base64")));
+    results.push(Buffer.from(forms.Forms.encode(value)).toString("base64"));
+  }
+  return results;
+}
+
+async function runHost(visit: typeof tour, [manifest = "", ...plugins]: string[]): Promise<void> {
   const messages = (await json(process.stdin)) as string[];
   const harbour = every.newHarbourService({ find: (item) => ({ note: item.label }) });
   await using opened = await Host.open(manifest, { services: [harbour] });
   const results: Record<string, string[]> = {};
-  for (const name of plugins) results[name] = await tour(new every.MirrorClient(opened.plugin(name)), messages);
+  for (const name of plugins) results[name] = await visit(opened.plugin(name), messages);
   console.log(JSON.stringify(results));
 }
 
-const [manifest, ...plugins] = process.argv.slice(2);
-if (manifest === undefined) main(every.newMirrorService(mirror));
-else await runHost(manifest, plugins);
+const args = process.argv.slice(2);
+if (args.length === 0) main(every.newMirrorService(mirror), forms.newConfigurableMirrorService(() => formsMirror));
+else if (args[0] === "--forms") await runHost(echoForms, args.slice(1));
+else await runHost(tour, args);

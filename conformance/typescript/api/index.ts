@@ -33,7 +33,7 @@ export interface MessageInit {
   text?: string | undefined;
   number?: bigint | undefined;
   data?: Uint8Array | undefined;
-  reals?: readonly number[] | undefined;
+  reals?: rt.Numbers | undefined;
 }
 
 export const Message = schema.table<Message, MessageInit>("pluginart.conformance.Message");

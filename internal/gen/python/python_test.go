@@ -26,6 +26,7 @@ func TestAwkwardSchemasTypeCheckAndAgreeWithTheDynamicCodec(t *testing.T) {
 	}
 	p.add("names", "names.fbs", load(t, "testdata", "names.fbs"), 20)
 	p.add("everything", "everything.fbs", load(t, testenv.Root(), "testdata", "schemas", "everything.fbs"), 200)
+	p.add("forms", "forms.fbs", load(t, testenv.Root(), "testdata", "schemas", "forms.fbs"), 50)
 	p.add("nothing", "nothing.fbs", new(schema.Schema), 0)
 	p.check()
 	p.lint()

@@ -21,24 +21,37 @@ func quoteASCII(text string) string {
 var inert = strings.NewReplacer("*/", `*\/`, "@", `\@`)
 
 // docComment returns text as a comment on lines of its own, each after a line break, or nothing for no text.
-func docComment(indent int, text string) string {
-	text = strings.TrimSpace(strings.Map(func(r rune) rune {
+func docComment(indent int, text string) string { return comment(indent, plain(text)) }
+
+// methodDoc is docComment with the tag that editors and linters look for.
+func methodDoc(m Method) string {
+	if m.Deprecated {
+		return comment(2, strings.TrimSpace(plain(m.Doc)+"\n@deprecated"))
+	}
+	return docComment(2, m.Doc)
+}
+
+func plain(text string) string {
+	return inert.Replace(strings.TrimSpace(strings.Map(func(r rune) rune {
 		if r == '\n' || unicode.IsPrint(r) {
 			return r
 		}
 		return ' '
-	}, text))
+	}, text)))
+}
+
+func comment(indent int, text string) string {
 	if text == "" {
 		return ""
 	}
 	margin := "\n" + strings.Repeat(" ", indent)
-	lines := strings.Split(inert.Replace(text), "\n")
+	lines := strings.Split(text, "\n")
 	if len(lines) == 1 {
 		return margin + "/** " + lines[0] + " */"
 	}
-	comment := margin + "/**"
+	block := margin + "/**"
 	for _, line := range lines {
-		comment += strings.TrimRight(margin+" * "+line, " ")
+		block += strings.TrimRight(margin+" * "+line, " ")
 	}
-	return comment + margin + " */"
+	return block + margin + " */"
 }

@@ -66,10 +66,12 @@ func (m *module) object(d *schema.Decl, fields []*schema.Field) object {
 		if f.Deprecated {
 			continue
 		}
-		noDefault := f.Type.Kind == schema.KindTable || f.Type.Kind == schema.KindStruct || f.Type.Kind == schema.KindUnion
+		if f.As != "" {
+			m.Format = 2
+		}
 		out.Fields = append(out.Fields, field{
-			Name: properties[i], Doc: f.Doc, Type: m.spell(f.Type, false), InitType: m.spell(f.Type, true),
-			MayLack: !f.Required && (f.Optional || f.Nullable || noDefault), Required: f.Required,
+			Name: properties[i], Doc: f.Doc, Type: m.spellField(f, false), InitType: m.spellField(f, true),
+			MayLack: mayLack(f), Required: f.Required,
 		})
 	}
 	return out

@@ -26,11 +26,13 @@ var globals = []string{"AsyncGenerator", "AsyncIterable", "Promise", "Uint8Array
 // module is what the template is rendered with.
 type module struct {
 	Source, Hash, Descriptor string
-	Enums                    []enum
-	Structs, Tables          []object
-	Unions                   []union
-	Renamed                  []renamed
-	Services                 []Service
+	// Format is the oldest that the runtime may have.
+	Format          int
+	Enums           []enum
+	Structs, Tables []object
+	Unions          []union
+	Renamed         []renamed
+	Services        []Service
 
 	scope *naming.Scope
 	// names has the types that are read, and inits those that may be written.
@@ -41,7 +43,7 @@ type module struct {
 func Generate(s *schema.Schema, opts Options) (map[string][]byte, error) {
 	m := newModule(s)
 	m.Source, m.Hash, m.Descriptor = opts.Source, hash.Of(s), string(s.Descriptor())
-	funcs := template.FuncMap{"doc": docComment, "quote": quote, "quoteASCII": quoteASCII}
+	funcs := template.FuncMap{"doc": docComment, "methodDoc": methodDoc, "quote": quote, "quoteASCII": quoteASCII}
 	t, err := template.New("module.ts.tmpl").Funcs(funcs).ParseFS(templates.FS, "typescript/*.tmpl")
 	if err != nil {
 		return nil, fmt.Errorf("read the TypeScript templates: %w", err)
@@ -57,7 +59,7 @@ func Generate(s *schema.Schema, opts Options) (map[string][]byte, error) {
 func Services(s *schema.Schema) []Service { return newModule(s).Services }
 
 func newModule(s *schema.Schema) *module {
-	m := &module{scope: naming.NewScope(globals...), inits: map[*schema.Decl]string{}}
+	m := &module{Format: 1, scope: naming.NewScope(globals...), inits: map[*schema.Decl]string{}}
 	m.names = m.scope.Types(s, naming.Pascal)
 	for _, t := range s.Tables {
 		m.inits[&t.Decl] = m.scope.Take(m.names[&t.Decl] + "Init")

@@ -40,6 +40,7 @@ func TestAwkwardSchemasAndTheCorpusCompileAndAgreeWithTheDynamicCodec(t *testing
 	}
 	p.add("clashes", "clashes.fbs", load(t, filepath.Join("testdata", "clashes.fbs")), 20)
 	p.add("everything", "everything.fbs", load(t, filepath.Join(testenv.Root(), "testdata", "schemas", "everything.fbs")), 50)
+	p.add("forms", "forms.fbs", load(t, filepath.Join(testenv.Root(), "testdata", "schemas", "forms.fbs")), 50)
 	p.add("nothing", "nothing.fbs", new(schema.Schema), 0)
 	p.add("enum", "enum.fbs", parse(t, "enum E : byte { A }"), 0)
 	p.add("struct", "struct.fbs", parse(t, "/// a\ufeffb\u202ec\x1b\u2028d\nstruct S { n: int; }"), 0)
@@ -149,20 +150,26 @@ func (p *project) run(stdin []byte, program string, args ...string) []byte {
 	return out
 }
 
-// check compiles every module, and has it decode and encode its messages.
+// check compiles every module, and has it decode, encode and print its messages.
 func (p *project) check() {
 	p.run(nil, "tsc")
 	requests, err := json.Marshal(p.messages)
 	if err != nil {
 		p.t.Fatal(err)
 	}
-	var replies [][]byte
+	var replies []struct {
+		Message []byte
+		JSON    string
+	}
 	if err := json.Unmarshal(p.run(requests, "node", "relay.js"), &replies); err != nil || len(replies) != len(p.messages) {
 		p.t.Fatalf("%d replies to %d messages: %v", len(replies), len(p.messages), err)
 	}
 	for i, m := range p.messages {
-		if got, want := m.meaning(p.t, replies[i]), m.meaning(p.t, m.Message); got != want {
-			p.t.Fatalf("%s:\ngot  %s\nwant %s", m.origin, got, want)
+		want := m.meaning(p.t, m.Message)
+		for what, got := range map[string]string{"bytes": m.meaning(p.t, replies[i].Message), "JSON": replies[i].JSON} {
+			if got != want {
+				p.t.Fatalf("the %s of %s:\ngot  %s\nwant %s", what, m.origin, got, want)
+			}
 		}
 	}
 	p.t.Logf("%d messages came back unchanged", len(p.messages))

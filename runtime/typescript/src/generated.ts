@@ -1,14 +1,12 @@
 /// <reference types="node" preserve="true" />
 /// <reference lib="esnext.disposable" preserve="true" />
 // What generated code uses. Programs import the package's main entry instead.
-import { Decoder } from "./codec/decode.js";
-import { Encoder } from "./codec/encode.js";
-import type { MessageType } from "./codec/message.js";
-import { lazy, Model } from "./codec/model.js";
+import type { TableType } from "./codec/message.js";
+import { tablesOf } from "./codec/table.js";
 import type { Contract } from "./rpc.js";
 
 export { callForReply, callForStream, type Stream, type TypedMethod } from "./client.js";
-export type { MessageType, UnknownMember } from "./codec/message.js";
+export type { Json, MessageType, TableType, UnknownMember } from "./codec/message.js";
 export type { CallOptions, Context } from "./context.js";
 export type { Conn, ServiceInfo } from "./rpc.js";
 export { newConfigurableService, newService, routeReply, routeStream, unimplemented } from "./service.js";
@@ -20,23 +18,24 @@ export type Enum<Values, Base> = Values[keyof Values] | (Base & {});
 /** A table without fields. */
 export type Empty = Record<string, never>;
 
+/** What may be written to a vector of numbers. A typed array of the vector's own type is copied whole. */
+export type Numbers = readonly number[] | Int8Array | Uint8Array | Int16Array | Uint16Array | Int32Array | Uint32Array | Float32Array | Float64Array;
+
+/** What may be written to a vector of 64-bit integers. */
+export type BigInts = readonly bigint[] | BigInt64Array | BigUint64Array;
+
+/** What may be written to a JSON field. It takes any object, since an interface would not fit Json; encoding checks the rest. */
+export type JsonInit = null | boolean | number | string | object;
+
 /** A contract with the codecs of its tables. */
 export interface Schema extends Contract {
-  table<T, Init>(name: string): MessageType<T, Init>;
+  table<T, Init>(name: string): TableType<T, Init>;
 }
 
-/** Returns the schema of code generated in format 1. The descriptor is read when a table is first used. */
+/** Returns the schema of code generated in format 1. */
 export function schemaV1(hash: string, descriptor: string, properties: [string, string[]][]): Schema {
-  const model = lazy(() => new Model(descriptor, new Map(properties)));
-  const encoder = lazy(() => new Encoder(model()));
-  const decoder = lazy(() => new Decoder(model()));
-  return {
-    hash,
-    descriptor,
-    table<T, Init>(name: string): MessageType<T, Init> {
-      const encode = lazy(() => encoder().root(name));
-      const decode = lazy(() => decoder().root(name));
-      return { name, encode: (value) => encode()(value), decode: (bytes) => decode()(bytes) as T };
-    },
-  };
+  return { hash, descriptor, table: tablesOf(descriptor, new Map(properties)) };
 }
+
+/** Format 2 has fields with the attribute `as`, which an older runtime would ignore. */
+export const schemaV2 = schemaV1;

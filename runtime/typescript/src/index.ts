@@ -1,7 +1,7 @@
 /// <reference types="node" preserve="true" />
 /// <reference lib="esnext.disposable" preserve="true" />
 export type { Stream } from "./client.js";
-export { CodecError, enumName, type MessageType, type UnknownMember } from "./codec/message.js";
+export { CodecError, enumName, type Json, type MessageType, type TableType, type UnknownMember } from "./codec/message.js";
 export { addConcern, background, collectConcerns, metadata, withMetadata, type CallOptions, type Context } from "./context.js";
 export { asRpcError, Code, codeName, codeOf, RpcError, type RpcErrorOptions } from "./error.js";
 export { Host, type HostOptions } from "./host/host.js";

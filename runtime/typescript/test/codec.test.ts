@@ -62,6 +62,18 @@ test("a value that does not fit is refused by field", () => {
     [{ vectors: { strings: "ab" } }, /strings: expected an array/],
     [{ vectors: { bytes: [1] } }, /bytes: expected a Uint8Array/],
     [{ vectors: { byLabel: [{ label: "a" }, null] } }, /byLabel: expected an object, got null/],
+    [{ scalars: { b: "false" } }, /b: expected a boolean/],
+    [{ scalars: { u32: -1 } }, /u32: expected an integer from 0 to 4294967295/],
+    [{ scalars: { i64: 0 } }, /i64: expected a bigint/],
+    [{ tree: Promise.resolve({}) }, /^every\.Everything\.tree: expected an object, got a Promise; is an await missing\?/],
+    ...[new Map(), new Set(), new Date(), new Error(), new Uint8Array(), [], [].values()].map((tree): [object, RegExp] => [{ tree }, /tree: expected an object/]),
+    [{ choice: Promise.resolve() }, /choice: expected an object/],
+    [{ at: new Map() }, /at: expected an object, got a value of type Map/],
+    [{ vectors: { strings: new Set() } }, /strings: expected an array/],
+    [{ vectors: { bytes: Int32Array.of(1) } }, /bytes: expected a Uint8Array, got a value of type Int32Array/],
+    [{ vectors: { floats: Buffer.alloc(8) } }, /floats: expected an array, or a typed array that is not a Buffer/],
+    [{ vectors: { shorts: Float32Array.of(0.5) } }, /shorts: expected an integer/],
+    [{ vectors: { bools: Uint8Array.of(1) } }, /bools: expected an array/],
     [{ at: { x: 1, y: 2 } }, /Point\.z: expected a number, got undefined/],
     [{ grid: { ...sample.grid, stamps: [1n] } }, /stamps: expected 2 elements, got 1/],
     [{ mixed: { kind: "Nope", value: {} } }, /mixed: the kind of every\.Mixed is one of: Node, /],
@@ -69,6 +81,40 @@ test("a value that does not fit is refused by field", () => {
   ];
   for (const [change, message] of cases) refuses(() => api.Everything.encode({ name: "n", ...change }), message);
   refuses(() => api.Everything.decode(api.Empty.encode({})), /name: the required field is missing/);
+});
+
+test("typed arrays, and objects of any class, stand for lists and tables", () => {
+  const typed = { floats: Float32Array.of(0, 1.5, 2).subarray(1), doubles: Int8Array.of(-1), longs: BigInt64Array.of(-1n), shorts: new Int16Array() };
+  assert.deepEqual(api.Vectors.encode(typed), api.Vectors.encode({ floats: [1.5, 2], doubles: [-1], longs: [-1n] }));
+  const instance = new (class {
+    name = "n";
+  })();
+  for (const node of [instance, Object.assign(Object.create(null) as object, instance)]) assert.deepEqual(api.Node.encode(node), api.Node.encode({ name: "n" }));
+});
+
+test("strings of every size survive, wherever they lie", () => {
+  const strings = Array.from({ length: 300 }, (_, i) => ["a".repeat(i), `${"b".repeat(i)}é`, `\u0100${"c".repeat(i % 50)}`]).flat();
+  assert.deepEqual(api.Vectors.decode(api.Vectors.encode({ strings })).strings, strings);
+});
+
+test("bytes do not depend on the messages before", () => {
+  const flags = ["i8", "u8", "i16", "u16", "i32", "u32", "f32", "f64", "lamps"];
+  const before = api.Everything.encode(sample);
+  for (let bits = 0; bits < 512; bits++) {
+    const scalars = Object.fromEntries(flags.map((name, i) => [name, (bits >> i) & 1]));
+    assert.equal(api.Scalars.decode(api.Scalars.encode(scalars)).lamps, scalars.lamps);
+  }
+  assert.deepEqual(api.Everything.encode(sample), before);
+});
+
+test("size-prefixed messages follow each other", () => {
+  const first = Buffer.from(api.Everything.encodeSizePrefixed({ ...sample, vectors: { aligned: Buffer.from("mark") } }));
+  assert.deepEqual([first.readUint32LE(), first.toString("latin1", 8, 12), first.indexOf("mark") % 16], [first.length - 4, "EVRY", 0]);
+  const [value, rest] = api.Everything.decodeSizePrefixed(Buffer.concat([first, api.Node.encodeSizePrefixed({ name: "next" })]));
+  const [node, end] = api.Node.decodeSizePrefixed(rest);
+  assert.deepEqual([value.grid, node.name, end.length], [sample.grid, "next", 0]);
+  for (const short of [first.subarray(0, -1), Uint8Array.of(0)]) refuses(() => api.Everything.decodeSizePrefixed(short), /size prefix/);
+  refuses(() => api.Everything.decode(first), /looks size-prefixed/);
 });
 
 test("a member from a newer schema is reported and not read", () => {
@@ -81,6 +127,7 @@ test("depth and sharing are bounded", () => {
   let tree: api.NodeInit = {};
   for (let depth = 1; depth < 1000; depth++) tree = { kids: [tree] };
   assert.equal(api.Node.decode(api.Node.encode(tree)).kids.length, 1);
+  assert.equal(api.Node.toJson(tree).split("kids").length, 1001);
   refuses(() => api.Node.encode({ kids: [tree] }), /deeper than 1000/);
 
   // After one vtable come tables whose kids are all the next table.

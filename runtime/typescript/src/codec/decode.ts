@@ -1,189 +1,163 @@
-import { defaultOf, inlineOf, readAll, tagOf, type Inline } from "./inline.js";
-import { CodecError, locate, maxDepth, maxMessageSize } from "./message.js";
-import { lazy, type Field, type Model, type Type } from "./model.js";
+import { formOf, mapOf } from "./forms.js";
+import { defaultOf, isInline, layoutOf, scalarOf, tagType, type Inlines } from "./inline.js";
+import { Input, pointerBytes } from "./input.js";
+import { CodecError, maxMessageSize } from "./message.js";
+import type { Model, Property, Type } from "./model.js";
+import { literal, Source } from "./source.js";
+import { asBytes, locate, missing, overflow } from "./values.js";
 
-// Parts of a message may be shared, and are copied once for each use. The copies may take
-// budgetFloor bytes, and budgetFactor for each byte of the message.
-const budgetFloor = 4 << 20;
-const budgetFactor = 16;
-/** A table that is not shared takes its own first word and the offset that leads to it. */
-const minTableBytes = 8;
-const objectBytes = 48;
-const pointerBytes = 8;
-
-/** A message being read. Every position is checked before it is used. */
-class Input {
-  readonly bytes: Buffer;
-  readonly view: DataView;
-  depth = 0;
-  #budget: number;
-  #freeTables: number;
-
-  constructor(bytes: Uint8Array) {
-    this.bytes = Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-    this.#budget = budgetFloor + budgetFactor * bytes.length;
-    this.#freeTables = bytes.length / minTableBytes;
-  }
-
-  /** Returns the position if so many bytes are there. */
-  need(at: number, size: number): number {
-    if (at >= 0 && at + size <= this.bytes.length) return at;
-    throw new CodecError(`malformed message: an offset leads outside its ${this.bytes.length} bytes`);
-  }
-
-  spend(bytes: number): void {
-    if ((this.#budget -= bytes) >= 0) return;
-    const { length } = this.bytes;
-    throw new CodecError(`a message of ${length} bytes unpacks to more than its budget of ${budgetFloor + budgetFactor * length} bytes`);
-  }
-
-  enterTable(fields: number): void {
-    if (++this.depth > maxDepth) throw new CodecError(`tables nest deeper than ${maxDepth}`);
-    if (--this.#freeTables < 0) this.spend(objectBytes + pointerBytes * fields);
-  }
-
-  follow(at: number): number {
-    const offset = this.view.getUint32(this.need(at, 4), true);
-    if (offset === 0) throw new CodecError(`malformed message: the offset at byte ${at} refers to itself`);
-    return at + offset;
-  }
-
-  /** Returns the length of the vector at a position. Its elements begin 4 bytes further on. */
-  count(vector: number, size: number): number {
-    const count = this.view.getUint32(this.need(vector, 4), true);
-    this.need(vector + 4, count * size);
-    this.spend(count * size);
-    return count;
-  }
-}
-
-/** Reads the value whose bytes, or whose offset, are at a position. For a union, `tagAt` is where its tag is, or 0. */
+/** Reads the value whose offset is at a position. For a union, `tagAt` is where its tag is, or 0. */
 type Read = (input: Input, at: number, tagAt: number) => unknown;
 
-const readString: Read = (input, at) => {
-  const start = input.follow(at) + 4;
-  const end = start + input.count(start - 4, 1);
-  if (input.bytes[end] !== 0) throw new CodecError(`malformed message: the string at byte ${start - 4} does not end in a zero`);
-  return input.bytes.toString("utf8", start, end);
-};
+/** Returns the message that follows a size, and the rest. */
+export function withoutSizePrefix(bytes: Uint8Array): [Uint8Array, Uint8Array] {
+  const end = 4 + (asBytes(bytes).length < 4 ? 0 : new Input(bytes).view.getUint32(0, true));
+  if (end > bytes.length) throw new CodecError(`malformed message: its size prefix calls for ${end} bytes, and there are ${bytes.length}`);
+  return [bytes.subarray(4, end), bytes.subarray(end)];
+}
 
-function readInline({ size, read }: Inline): Read {
-  return (input, at) => {
-    if (size > pointerBytes) input.spend(size);
-    return read(input.view, input.need(at, size));
+function explain(input: Input, thrown: unknown): unknown {
+  let error = overflow(thrown);
+  if (error instanceof RangeError) error = input.outside();
+  const { length } = input.bytes;
+  if (!(error instanceof CodecError) || length < 8 || input.view.getUint32(0, true) !== length - 4) return error;
+  return new CodecError(`${error.message}; it looks size-prefixed, so try decodeSizePrefixed`);
+}
+
+/** Returns a function whose errors name a field. */
+function naming(field: string, convert: (stored: never) => unknown): (stored: never) => unknown {
+  return (stored) => {
+    try {
+      return convert(stored);
+    } catch (error) {
+      throw locate(error, field);
+    }
   };
 }
 
-/** Turns FlatBuffers of one contract into values, by a plan for each table that it makes on first use. */
+/** Turns FlatBuffers of one contract into values, by a function for each table that it compiles on first use. */
 export class Decoder {
   readonly #model: Model;
-  readonly #tables = new Map<string | undefined, Read>();
+  readonly #inlines: Inlines;
+  readonly #tables = new Map<string | undefined, { read: Read }>();
 
-  constructor(model: Model) {
+  constructor(model: Model, inlines: Inlines) {
     this.#model = model;
+    this.#inlines = inlines;
   }
 
   root(name: string): (bytes: Uint8Array) => unknown {
-    const read = this.#reference({ kind: "table", name });
+    const table = this.#table({ kind: "table", name });
     return (bytes) => {
-      if (bytes.length > maxMessageSize) throw new CodecError(`the message has more than ${maxMessageSize} bytes`);
-      return read(new Input(bytes), 0, 0);
-    };
-  }
-
-  /** Returns the reader of a string, a table, or a struct that a union holds. */
-  #reference(type: Type): Read {
-    if (type.kind === "string") return readString;
-    const inline = inlineOf(this.#model, type);
-    if (inline) {
-      const read = readInline(inline);
-      return (input, at) => read(input, input.follow(at), 0);
-    }
-    const read = this.#tables.get(type.name) ?? this.#table(type);
-    this.#tables.set(type.name, read);
-    return read;
-  }
-
-  #table(type: Type): Read {
-    const { name } = this.#model.declaration(type);
-    const plan = lazy(() =>
-      this.#model.fields(type).map((field) => ({
-        property: field.property,
-        slot: 4 + 2 * field.id,
-        tagged: (field.type.elem ?? field.type).kind === "union",
-        required: field.required === true,
-        read: this.#field(field.type),
-        absent: this.#absent(field),
-      })),
-    );
-    return (input, from) => {
-      const fields = plan();
-      const { view } = input;
-      const at = input.need(input.follow(from), 4);
-      const vtable = input.need(at - view.getInt32(at, true), 4);
-      const size = view.getUint16(vtable, true);
-      if (size < 4 || size % 2 !== 0) throw new CodecError(`malformed message: the table at byte ${at} has no valid vtable`);
-      input.need(vtable, size);
-      input.enterTable(fields.length);
-      const table: Record<string, unknown> = {};
-      for (const { property, slot, tagged, required, read, absent } of fields) {
-        const offset = slot < size ? view.getUint16(vtable + slot, true) : 0;
-        const tagOffset = tagged && offset ? view.getUint16(vtable + slot - 2, true) : 0;
-        const value = offset ? read(input, at + offset, tagOffset && at + tagOffset) : absent();
-        if (value !== undefined) table[property] = value;
-        else if (required) throw locate(new CodecError("the required field is missing"), name, property);
+      if (asBytes(bytes).length > maxMessageSize) throw new CodecError(`the message has more than ${maxMessageSize} bytes`);
+      const input = new Input(bytes);
+      try {
+        return table.read(input, 0, 0);
+      } catch (error) {
+        throw explain(input, error);
       }
-      input.depth--;
-      return table;
     };
   }
 
-  #absent(field: Field): () => unknown {
-    const { elem } = field.type;
-    if (elem && !field.nullable && !field.required) return elem.kind === "uint8" ? () => new Uint8Array() : () => [];
-    const value = defaultOf(this.#model, field);
-    return () => value;
+  #table(type: Type): { read: Read } {
+    const table = this.#tables.get(type.name) ?? { read: (input, at): unknown => (table.read = this.#compile(type))(input, at, 0) };
+    this.#tables.set(type.name, table);
+    return table;
   }
 
-  #field(type: Type): Read {
-    if (type.elem) return this.#vector(type.elem);
-    if (type.kind === "union") return this.#union(type);
-    const inline = inlineOf(this.#model, type);
-    return inline ? readInline(inline) : this.#reference(type);
+  #compile(type: Type): Read {
+    const source = new Source();
+    const fields = this.#model.fields(type);
+    const lines = [
+      "const view = input.view, at = input.follow(from), vtable = at - view.getInt32(at, true);",
+      `const size = input.enter(at, vtable, ${fields.length});`,
+      "let offset;",
+      ...fields.flatMap((field) => this.#field(source, field)),
+      "input.depth--;",
+    ];
+    // An absent property is missing, so only the fields before the first that may be absent go in the literal.
+    const mayLack = (field: Property): boolean => !field.required && this.#absent(field) === "undefined" && field.as !== "json";
+    const fixed = fields.some(mayLack) ? fields.findIndex(mayLack) : fields.length;
+    lines.push(`const table = { ${fields.slice(0, fixed).map(({ property, id }) => `${literal(property)}: f${id}`).join(", ")} };`);
+    for (const { property, id } of fields.slice(fixed)) lines.push(`if (f${id} !== undefined) table[${literal(property)}] = f${id};`);
+    return source.compile("input, from", [...lines, "return table;"]);
+  }
+
+  /** Returns the statements that read a field into a variable named after its slot. */
+  #field(source: Source, field: Property): string[] {
+    const [f, slot] = [`f${field.id}`, 4 + 2 * field.id];
+    const lines = [`offset = ${slot} < size ? view.getUint16(vtable + ${slot}, true) : 0;`, `let ${f};`];
+    lines.push("if (offset !== 0) {", ...this.#present(source, field, f), `} else ${f} = ${this.#absent(field)};`);
+    if (field.required) lines.push(`if (${f} === undefined) throw ${source.bind(locate)}(${source.bind(missing)}(), ${literal(field.label)});`);
+    const load = field.as === "map" ? mapOf(this.#model, field.type.elem as Type) : formOf(field)?.load;
+    if (load) lines.push(`${field.as === "json" ? "" : `if (${f} !== undefined) `}${f} = ${source.bind(naming(field.label, load))}(${f});`);
+    return lines;
+  }
+
+  #absent(field: Property): string {
+    const { elem } = field.type;
+    if (!elem || field.nullable || field.required) return literal(defaultOf(this.#model, field));
+    return field.as === "array" || elem.kind === "uint8" ? `new ${scalarOf(this.#model, elem)?.name}Array(0)` : "[]";
+  }
+
+  #present(source: Source, { type, id, as }: Property, into: string): string[] {
+    const element = type.elem ?? type;
+    const { size } = layoutOf(this.#model, element);
+    if (element.kind === "union") {
+      const read = source.bind(type.elem ? this.#unions(element) : this.#union(element));
+      return [`const tag = view.getUint16(vtable + ${2 + 2 * id}, true);`, `${into} = ${read}(input, at + offset, tag && at + tag);`];
+    }
+    if (!type.elem) {
+      if (!isInline(this.#model, type)) return [`${into} = ${this.#follow(source, type, "at + offset")};`];
+      return [size > pointerBytes ? `input.spend(${size});` : "", `${into} = ${this.#inlines.read(source, type, "at + offset")};`];
+    }
+    const open = `const vector = input.follow(at + offset), count = input.count(vector, ${size});`;
+    if (isInline(this.#model, element)) return [open, `${into} = ${source.bind(this.#inlines.readAll(element, as === "array"))}(view, vector + 4, count);`];
+    const each = `for (let i = 0; i < count; i++) ${into}[i] = ${this.#follow(source, element, "vector + 4 + 4 * i")};`;
+    return [open, `input.spend(count * ${pointerBytes});`, `${into} = new Array(count);`, each];
+  }
+
+  /** Returns the expression that reads a string or a table, given where its offset is. */
+  #follow(source: Source, type: Type, at: string): string {
+    return type.kind === "string" ? `input.string(${at})` : `${source.bind(this.#table(type))}.read(input, ${at})`;
+  }
+
+  #member(type: Type): { read: Read } {
+    if (type.kind === "table") return this.#table(type);
+    if (type.kind === "string") return { read: (input, at) => input.string(at) };
+    const [read, { size }] = [this.#inlines.reader(type), layoutOf(this.#model, type)];
+    return {
+      read(input, at) {
+        input.spend(size);
+        return read(input.view, input.follow(at));
+      },
+    };
   }
 
   #union(type: Type): Read {
-    const tag = tagOf(this.#model, type);
+    const tag = tagType(this.#model, type);
+    const readTag = this.#inlines.reader(tag);
     const members = this.#model.declaration(type).members.toReversed(); // Of two with one tag, the first is read.
-    const cases = new Map(members.map((m) => [tag.parse(m.value), { kind: m.name, read: this.#reference(m.type) }]));
+    const cases = new Map(members.map((m) => [scalarOf(this.#model, tag)?.parse(m.value), { kind: m.name, value: this.#member(m.type) }]));
     return (input, at, tagAt) => {
-      const number = tagAt && tag.read(input.view, input.need(tagAt, tag.size));
+      const number = tagAt && readTag(input.view, tagAt);
       if (!number) return undefined;
       const member = cases.get(number);
-      return member ? { kind: member.kind, value: member.read(input, at, 0) } : { kind: "$unknown", tag: number };
+      return member ? { kind: member.kind, value: member.value.read(input, at, 0) } : { kind: "$unknown", tag: number };
     };
   }
 
-  #vector(type: Type): Read {
-    const inline = inlineOf(this.#model, type);
-    if (inline) {
-      return (input, at) => {
-        const vector = input.follow(at);
-        return readAll(type, inline, input.view, vector + 4, input.count(vector, inline.size));
-      };
-    }
-    const tagSize = type.kind === "union" ? tagOf(this.#model, type).size : 0;
-    const read = tagSize ? this.#union(type) : this.#reference(type);
+  #unions(type: Type): Read {
+    const [read, { size }] = [this.#union(type), layoutOf(this.#model, tagType(this.#model, type))];
     return (input, at, tagAt) => {
       const vector = input.follow(at);
       const count = input.count(vector, 4);
       const tags = tagAt && input.follow(tagAt);
-      const tagCount = tags && input.count(tags, tagSize);
-      if (tagSize && tagCount !== count) throw new CodecError(`malformed message: a vector of ${count} unions has ${tagCount} tags`);
+      const tagCount = tags && input.count(tags, size);
+      if (tagCount !== count) throw new CodecError(`malformed message: a vector of ${count} unions has ${tagCount} tags`);
       input.spend(count * pointerBytes);
       const values = [];
-      for (let i = 0; i < count; i++) values.push(read(input, vector + 4 + 4 * i, tags + 4 + tagSize * i));
+      for (let i = 0; i < count; i++) values.push(read(input, vector + 4 + 4 * i, tags + 4 + size * i));
       return values;
     };
   }

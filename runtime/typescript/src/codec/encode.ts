@@ -1,196 +1,162 @@
-import { defaultOf, inlineOf, tagOf, type Inline } from "./inline.js";
-import { asArray, asBytes, asObject, CodecError, locate, maxDepth, wrongType } from "./message.js";
-import { lazy, type Model, type Property, type Type } from "./model.js";
+import { entriesOf, formOf } from "./forms.js";
+import { checkObject, defaultOf, isInline, layoutOf, listCheck, located, scalarOf, tagType, type Inlines } from "./inline.js";
+import { Layout, slotsInWord, type Slot } from "./layout.js";
+import { CodecError } from "./message.js";
+import type { Model, Property, Type } from "./model.js";
 import { ordering } from "./order.js";
 import { Output } from "./output.js";
+import { literal, Source } from "./source.js";
+import { asArray, asObject, missing, overflow, unlocate } from "./values.js";
 
-const maxTableBytes = 0xffff;
+/** Writes a value at the end, and its offset at a position. */
+type Write = (output: Output, from: number, value: unknown) => void;
 
-/** Writes a value at a position, or writes it at the end and its offset at the position. */
-type Write = (output: Output, at: number, value: unknown) => void;
-
-/** One entry of a vtable. A union has two. */
-interface Slot {
-  readonly property: string;
-  readonly id: number;
-  readonly size: number;
-  readonly align: number;
-  readonly required: boolean;
-  /** Reports whether a value reads back the same when it is left out. */
-  readonly omits: (value: unknown) => boolean;
-  readonly write: Write;
+/** A slot, with the statements that write it at `at` from the variable that is named after its field's slot. */
+interface Step extends Slot {
+  readonly field: Property;
+  readonly write: string;
 }
 
-const writeString: Write = (output, at, value) => {
-  if (typeof value !== "string") throw wrongType("a string", value);
-  const length = Buffer.byteLength(value);
-  const start = output.vector(at, length, length + 1, 4);
-  output.bytes.write(value, start, length);
-};
-
-function writeInline({ write }: Inline): Write {
-  return (output, at, value) => write(output.view, at, value);
-}
-
-/** Returns the writer of a vector whose elements each take `size` bytes in it. */
-function writeEach(size: number, align: number, write: Write, order = (values: readonly unknown[]) => values): Write {
-  return (output, at, value) => {
-    const values = order(asArray(value));
-    const start = output.vector(at, values.length, values.length * size, align);
-    for (let i = 0; i < values.length; i++) write(output, start + i * size, values[i]);
-  };
-}
-
-function isEmpty(value: unknown): boolean {
-  return (Array.isArray(value) || value instanceof Uint8Array) && value.length === 0;
-}
-
-/** Writes the vtable for the slots that have a value, unless the last table of the kind has the same, and then the table's head. */
-function placeTable(output: Output, from: number, slots: readonly Slot[], values: readonly unknown[]): number {
-  let [entries, size, align] = [0, 4, 4];
-  for (let i = 0; i < slots.length; i++) {
-    const slot = slots[i] as Slot;
-    if (values[i] === undefined) continue;
-    entries = Math.max(entries, slot.id + 1);
-    align = Math.max(align, slot.align);
-  }
-  const length = 4 + 2 * entries;
-  let vtable = output.reserve(length, 2);
-  for (let i = 0; i < slots.length; i++) {
-    const slot = slots[i] as Slot;
-    if (values[i] === undefined) continue;
-    output.view.setUint16(vtable + 4 + 2 * slot.id, size, true);
-    size += slot.size;
-  }
-  if (size > maxTableBytes) throw new CodecError(`the inline fields of one table take more than ${maxTableBytes} bytes`);
-  output.view.setUint16(vtable, length, true);
-  output.view.setUint16(vtable + 2, size, true);
-  const last = output.vtables.get(slots);
-  if (last !== undefined && output.bytes.compare(output.bytes, last, last + length, vtable, vtable + length) === 0) {
-    output.truncate(vtable);
-    vtable = last;
-  }
-  output.vtables.set(slots, vtable);
-  const at = output.refer(from, size, align, 4);
-  output.view.setInt32(at, at - vtable, true);
-  return at;
-}
-
-/** Turns values of one contract into FlatBuffers, by a plan for each table that it makes on first use. */
+/** Turns values of one contract into FlatBuffers, by a function for each table that it compiles on first use. */
 export class Encoder {
   readonly #model: Model;
-  readonly #tables = new Map<string | undefined, Write>();
+  readonly #inlines: Inlines;
+  readonly #tables = new Map<string | undefined, { write: Write }>();
 
-  constructor(model: Model) {
+  constructor(model: Model, inlines: Inlines) {
     this.#model = model;
+    this.#inlines = inlines;
   }
 
-  root(name: string): (value: unknown) => Uint8Array {
-    const write = this.#reference({ kind: "table", name });
-    const identifier = this.#model.identifier(name);
+  root(name: string, sizePrefixed: boolean): (value: unknown) => Uint8Array {
+    const table = this.#table({ kind: "table", name });
+    const [identifier, at] = [this.#model.identifier(name), sizePrefixed ? 4 : 0];
     return (value) => {
       const output = Output.take();
-      output.reserve(4 + identifier.length, 4);
-      if (identifier.length > 0) output.bytes.set(identifier, 4);
-      write(output, 0, value);
+      output.reserve(at + 4 + identifier.length, 4);
+      if (identifier.length > 0) output.bytes.set(identifier, at + 4);
+      try {
+        table.write(output, at, value);
+      } catch (error) {
+        throw overflow(error);
+      }
+      if (sizePrefixed) {
+        output.reserve(0, 4); // The next message in a file then starts aligned.
+        output.view.setUint32(0, output.size - 4, true);
+      }
       return output.finish();
     };
   }
 
-  /** Returns the writer of a string, a table, or a struct that a union holds. */
-  #reference(type: Type): Write {
-    if (type.kind === "string") return writeString;
-    const inline = inlineOf(this.#model, type);
-    if (inline) {
-      return (output, from, value) => {
-        const at = output.refer(from, inline.size, inline.align);
-        inline.write(output.view, at, value);
-      };
-    }
-    const write = this.#tables.get(type.name) ?? this.#table(type);
-    this.#tables.set(type.name, write);
-    return write;
+  #table(type: Type): { write: Write } {
+    const table = this.#tables.get(type.name) ?? { write: (output, from, value): void => (table.write = this.#compile(type))(output, from, value) };
+    this.#tables.set(type.name, table);
+    return table;
   }
 
-  #table(type: Type): Write {
-    const { name } = this.#model.declaration(type);
-    // Slots go by falling alignment, which leaves no gaps between them.
-    const plan = lazy(() => this.#model.fields(type).flatMap((field) => this.#slots(field)).sort((a, b) => b.align - a.align));
-    return (output, from, value) => {
-      const slots = plan();
-      const table = asObject(value);
-      if (++output.depth > maxDepth) throw new CodecError(`tables nest deeper than ${maxDepth}; does the value contain itself?`);
-      const values = [];
-      for (const { property, required, omits } of slots) {
-        const field = table[property] ?? undefined;
-        if (field === undefined && required) throw locate(new CodecError("the required field is missing"), name, property);
-        values.push(field === undefined || omits(field) ? undefined : field);
-      }
-      let at = placeTable(output, from, slots, values) + 4;
-      for (let i = 0; i < slots.length; i++) {
-        const { property, size, write } = slots[i] as Slot;
-        if (values[i] === undefined) continue;
-        try {
-          write(output, at, values[i]);
-        } catch (error) {
-          throw locate(error, name, property);
-        }
-        at += size;
-      }
-      output.depth--;
+  #compile(type: Type): Write {
+    const source = new Source();
+    const fields = this.#model.fields(type);
+    const steps = fields.flatMap((field) => this.#steps(source, field)).sort((a, b) => b.align - a.align);
+    const words = Array.from({ length: Math.floor((fields.at(-1)?.id ?? 0) / slotsInWord) + 1 }, (_, i) => `present${i}`);
+    const body = [
+      ...fields.flatMap((field) => this.#gather(source, field)),
+      "field = undefined;",
+      `let at = ${source.bind(new Layout(steps))}.place(output, from, ${words.join(' + "," + ')});`,
+      ...steps.map(({ field, size, write }) => `if (f${field.id} !== undefined) { field = ${literal(field.label)}; ${write} at += ${size}; }`),
+    ];
+    const head = [checkObject(source, "table"), "output.enter();", `let field, ${words.map((word) => `${word} = 0`).join(", ")};`];
+    return source.compile("output, from, table", [...head, ...located(source, body), "output.depth--;"]);
+  }
+
+  /** Returns the statements that put a field in a variable, or undefined if it reads back the same when it is left out. */
+  #gather(source: Source, field: Property): string[] {
+    const { type, id } = field;
+    const [f, form, fallback] = [`f${id}`, formOf(field), defaultOf(this.#model, field)];
+    const value = `table[${literal(field.property)}]`;
+    const lines = [`field = ${literal(field.label)};`, `let ${f} = ${form ? `${source.bind(form.dump)}(${value})` : `${value} ?? undefined`};`];
+    if (field.required) lines.push(`if (${f} === undefined) throw ${source.bind(missing)}();`);
+    if (type.elem) {
+      const omit = field.required || field.nullable ? "" : `if (${f}.length === 0) ${f} = undefined;`;
+      lines.push(`if (${f} !== undefined) { ${f} = ${source.bind(this.#prepare(field, type.elem))}(${f}); ${omit} }`);
+    } else if (fallback !== undefined) {
+      // Object.is keeps -0 apart from 0, and lets NaN equal itself.
+      lines.push(`if (${type.kind.startsWith("float") ? `Object.is(${f}, ${literal(fallback)})` : `${f} === ${literal(fallback)}`}) ${f} = undefined;`);
+    }
+    const slots = (type.elem ?? type).kind === "union" ? [id - 1, id] : [id];
+    return [...lines, `if (${f} !== undefined) { ${slots.map((n) => `present${Math.floor(n / slotsInWord)} |= ${1 << n % slotsInWord};`).join(" ")} }`];
+  }
+
+  /** Returns the function that checks a vector, and gives its elements in the order they are written in. */
+  #prepare(field: Property, element: Type): (value: unknown) => ArrayLike<unknown> {
+    if (field.as === "map") return entriesOf(this.#model, element);
+    const key = this.#model.key(element);
+    if (!key) return listCheck(this.#model, element);
+    const sort = ordering(this.#model, key);
+    return (value) => sort(asArray(value));
+  }
+
+  #steps(source: Source, field: Property): Step[] {
+    const { type, id } = field;
+    const [f, element] = [`f${id}`, type.elem ?? type];
+    const step = (write: string, stored = type): Step => ({ field, id, write, size: layoutOf(this.#model, stored).size, align: layoutOf(this.#model, stored).align });
+    if (element.kind === "union") {
+      const [tag, { tagOf, write }] = [tagType(this.#model, element), this.#union(element)];
+      const tags = type.elem
+        ? step(this.#inlineVector(source, tag, `Array.from(${f}, ${source.bind(tagOf)})`, 1))
+        : step(`${source.bind(this.#inlines.writer(tag))}(output.view, at, ${source.bind(tagOf)}(${f}));`, tag);
+      const put = (at: string, value: string): string => `${source.bind(write)}(output, ${at}, ${value});`;
+      return [{ ...tags, id: id - 1 }, step(type.elem ? offsets(f, put) : put("at", f))];
+    }
+    if (isInline(this.#model, type)) return [step(`const view = output.view; ${this.#inlines.write(source, type, "at", f)}`)];
+    const put = (at: string, value: string): string =>
+      element.kind === "string" ? `output.string(${at}, ${value});` : `${source.bind(this.#table(element))}.write(output, ${at}, ${value});`;
+    if (!type.elem) return [step(put("at", f))];
+    const write = isInline(this.#model, element) ? this.#inlineVector(source, element, f, field.force_align ?? 1) : offsets(f, put);
+    // The user never saw the entry that an error would name.
+    return [step(field.as === "map" ? `try { ${write} } catch (error) { throw ${source.bind(unlocate)}(error); }` : write)];
+  }
+
+  #inlineVector(source: Source, element: Type, values: string, forced: number): string {
+    const { size, align } = layoutOf(this.#model, element);
+    const start = `output.vector(at, values.length, values.length * ${size}, ${Math.max(align, forced)})`;
+    return `const values = ${values}, start = ${start}; ${source.bind(this.#inlines.writeAll(element))}(output.view, start, values);`;
+  }
+
+  #member(type: Type): { write: Write } {
+    if (type.kind === "table") return this.#table(type);
+    if (type.kind === "string") return { write: (output, from, value) => output.string(from, value) };
+    const [write, { size, align }] = [this.#inlines.writer(type), layoutOf(this.#model, type)];
+    return {
+      write(output, from, value) {
+        const at = output.refer(from, size, align);
+        write(output.view, at, value);
+      },
     };
   }
 
-  #slots(field: Property): Slot[] {
-    const { type, property, id, required = false } = field;
-    const fallback = defaultOf(this.#model, field);
-    // Object.is keeps -0 apart from 0, and lets NaN equal itself.
-    const omits = type.elem && !required && !field.nullable ? isEmpty : (value: unknown) => Object.is(value, fallback);
-    const slot = (write: Write, { size, align } = { size: 4, align: 4 }): Slot => ({ property, id, size, align, required, omits, write });
-    if ((type.elem ?? type).kind === "union") {
-      const { tag, writeTag, write } = this.#union(type.elem ?? type);
-      const tagSlot = type.elem ? slot(writeEach(tag.size, tag.align, writeTag)) : slot(writeTag, tag);
-      return [{ ...tagSlot, id: id - 1 }, slot(type.elem ? writeEach(4, 4, write) : write)];
-    }
-    if (type.elem) return [slot(this.#vector(type.elem, field.force_align ?? 1))];
-    const inline = inlineOf(this.#model, type);
-    return [inline ? slot(writeInline(inline), inline) : slot(this.#reference(type))];
-  }
-
-  #vector(type: Type, align: number): Write {
-    if (type.kind === "uint8") {
-      return (output, at, value) => {
-        const bytes = asBytes(value);
-        const start = output.vector(at, bytes.length, bytes.length, align);
-        output.bytes.set(bytes, start);
-      };
-    }
-    const inline = inlineOf(this.#model, type);
-    const order = ordering(this.#model, type);
-    if (!inline) return writeEach(4, 4, this.#reference(type), order);
-    return writeEach(inline.size, Math.max(inline.align, align), writeInline(inline), order);
-  }
-
-  #union(type: Type): { tag: Inline; writeTag: Write; write: Write } {
+  #union(type: Type): { tagOf: (value: unknown) => unknown; write: Write } {
     const { name, members } = this.#model.declaration(type);
-    const tag = tagOf(this.#model, type);
-    const cases = new Map<unknown, { number: unknown; write: Write }>();
-    for (const member of members) cases.set(member.name, { number: tag.parse(member.value), write: this.#reference(member.type) });
-    const caseOf = (value: unknown): { number: unknown; write: Write } | undefined => {
+    const tag = scalarOf(this.#model, tagType(this.#model, type));
+    const cases = new Map<unknown, { number: unknown; value: { write: Write } }>();
+    for (const member of members) cases.set(member.name, { number: tag?.parse(member.value), value: this.#member(member.type) });
+    const caseOf = (value: unknown): ReturnType<typeof cases.get> => {
       if (value === undefined || value === null) return undefined;
-      const { kind } = asObject(value);
+      const { kind } = value as { kind?: unknown };
       const found = cases.get(kind);
       if (found) return found;
+      asObject(value);
       if (kind === "$unknown") throw new CodecError("the member is not in this schema; remove it to pass the rest on");
       throw new CodecError(`the kind of ${name} is one of: ${[...cases.keys()].join(", ")}`);
     };
     return {
-      tag,
-      writeTag(output, at, value) {
-        const member = caseOf(value);
-        if (member) tag.write(output.view, at, member.number);
-      },
-      write: (output, at, value) => caseOf(value)?.write(output, at, asObject(value).value),
+      tagOf: (value) => caseOf(value)?.number ?? tag?.parse("0"),
+      write: (output, from, value) => caseOf(value)?.value.write(output, from, (value as { value: unknown }).value),
     };
   }
+}
+
+/** Returns the statements that write a vector of offsets, and what they refer to. */
+function offsets(values: string, put: (at: string, value: string) => string): string {
+  return `const n = ${values}.length, start = output.vector(at, n, 4 * n, 4); for (let i = 0; i < n; i++) ${put("start + 4 * i", `${values}[i]`)}`;
 }

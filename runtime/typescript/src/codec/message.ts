@@ -8,6 +8,19 @@ export interface MessageType<T, Init = T> {
   readonly decode: (bytes: Uint8Array) => T;
 }
 
+/** The codec of a generated table. */
+export interface TableType<T, Init = T> extends MessageType<T, Init> {
+  /** Like `encode`, with the message's size in four bytes before it. */
+  readonly encodeSizePrefixed: (value: Init) => Uint8Array;
+  /** Reads a message that has its size before it, and returns the value and a view of the bytes that follow. */
+  readonly decodeSizePrefixed: (bytes: Uint8Array) => [value: T, rest: Uint8Array];
+  /** Returns the JSON that `pluginart call` prints, or throws a {@link CodecError}. */
+  readonly toJson: (value: Init) => string;
+}
+
+/** What a field with `as: "json"` holds. */
+export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
+
 /** A value that does not fit its schema, or bytes that are not a message of it. */
 export class CodecError extends Error {}
 CodecError.prototype.name = "CodecError";
@@ -20,37 +33,6 @@ export interface UnknownMember {
 
 export const maxDepth = 1000;
 export const maxMessageSize = 2 ** 31 - 1;
-
-export function wrongType(wanted: string, value: unknown): CodecError {
-  const shown = typeof value === "number" || value === undefined || value === null ? String(value) : undefined;
-  const got = typeof value === "bigint" ? `${value}n` : (shown ?? `a value of type ${Array.isArray(value) ? "array" : typeof value}`);
-  return new CodecError(`expected ${wanted}, got ${got}`);
-}
-
-export function asObject(value: unknown): Record<string, unknown> {
-  if (typeof value !== "object" || value === null || Array.isArray(value)) throw wrongType("an object", value);
-  return value as Record<string, unknown>;
-}
-
-export function asArray(value: unknown): readonly unknown[] {
-  if (!Array.isArray(value)) throw wrongType("an array", value);
-  return value;
-}
-
-export function asBytes(value: unknown): Uint8Array {
-  if (!(value instanceof Uint8Array)) throw wrongType("a Uint8Array", value);
-  return value;
-}
-
-const located = new WeakSet<CodecError>();
-
-/** Names the field in an error, unless a deeper one is named already. */
-export function locate(error: unknown, type: string, property: string): unknown {
-  if (!(error instanceof CodecError) || located.has(error)) return error;
-  const named = new CodecError(`${type}.${property}: ${error.message}`);
-  located.add(named);
-  return named;
-}
 
 /** Returns the name of an enum's value, or its number if it has none. */
 export function enumName(values: Readonly<Record<string, number | bigint>>, value: number | bigint): string {

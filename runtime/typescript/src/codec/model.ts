@@ -20,6 +20,8 @@ export interface Field {
   readonly key?: boolean;
   readonly nullable?: boolean;
   readonly force_align?: number;
+  readonly nested_root?: string;
+  readonly as?: "map" | "time" | "duration" | "json" | "array";
 }
 
 export interface Member {
@@ -32,6 +34,8 @@ export interface Member {
 interface Declaration {
   readonly name: string;
   readonly base: string;
+  readonly bit_flags?: boolean;
+  readonly values: readonly { readonly name: string; readonly value: string }[];
   readonly members: readonly Member[];
   readonly fields: readonly Field[];
   readonly size: number;
@@ -43,14 +47,15 @@ type Descriptor = Record<"enums" | "unions" | "structs" | "tables", Declaration[
 /** The property of each field, for the tables and structs in which one differs from the field's name. */
 export type Properties = ReadonlyMap<string, readonly string[]>;
 
-/** A field with the property that holds it. */
-export type Property = Field & { readonly property: string };
+/** A field with the property that holds it, and its name in errors. */
+export type Property = Field & { readonly property: string; readonly label: string };
 
 /** A contract's types by name. The descriptor is the generator's own, so it is trusted. */
 export class Model {
   readonly #descriptor: Descriptor;
   readonly #declarations: ReadonlyMap<string | undefined, Declaration>;
   readonly #properties: Properties;
+  readonly #fields = new Map<string, readonly Property[]>();
 
   constructor(descriptor: string, properties: Properties) {
     const { enums, unions, structs, tables } = (this.#descriptor = JSON.parse(descriptor) as Descriptor);
@@ -65,10 +70,25 @@ export class Model {
   }
 
   /** Lists the fields of a table or struct that are not deprecated. */
-  fields(type: Type): Property[] {
+  fields(type: Type): readonly Property[] {
     const { name, fields } = this.declaration(type);
-    const properties = this.#properties.get(name);
-    return fields.map((field, i) => ({ ...field, property: properties?.[i] ?? field.name })).filter((field) => !field.deprecated);
+    const named = (field: Field, i: number): Property => {
+      const property = this.#properties.get(name)?.[i] ?? field.name;
+      return { ...field, property, label: `${name}.${property}` };
+    };
+    const live = this.#fields.get(name) ?? fields.map(named).filter((field) => !field.deprecated);
+    this.#fields.set(name, live);
+    return live;
+  }
+
+  /** Returns the field by which a vector of this type is sorted, if there is one. */
+  key(type: Type): Property | undefined {
+    return type.kind === "table" || type.kind === "struct" ? this.fields(type).find((field) => field.key && !field.optional) : undefined;
+  }
+
+  /** Returns the two fields of a map's entry. */
+  entry(type: Type): [key: Property, value: Property] {
+    return this.fields(type).toSorted((a, b) => Number(b.key ?? false) - Number(a.key ?? false)) as [Property, Property];
   }
 
   /** Returns the bytes that mark a buffer with this table as its root. */

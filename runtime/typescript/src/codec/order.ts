@@ -1,5 +1,5 @@
 import { defaultOf } from "./inline.js";
-import type { Model, Type } from "./model.js";
+import type { Model, Property, Type } from "./model.js";
 
 type Key = number | bigint | boolean | Uint8Array | undefined | readonly Key[];
 
@@ -39,14 +39,15 @@ function keyOf(model: Model, type: Type): (value: unknown) => Key {
   };
 }
 
-/** Returns a function that gives a vector's elements in the order they are written in: by key, if they have one. */
-export function ordering(model: Model, element: Type): (values: readonly unknown[]) => readonly unknown[] {
-  const field = element.kind === "table" || element.kind === "struct" ? model.fields(element).find((f) => f.key && !f.optional) : undefined;
-  if (!field) return (values) => values;
+/** Returns a function that sorts elements by their key field. If `twin` is given, it is told of each whose key is repeated. */
+export function ordering(model: Model, field: Property, twin?: (value: unknown) => void): (values: readonly unknown[]) => readonly unknown[] {
   const key = keyOf(model, field.type);
   const fallback = defaultOf(model, field);
   return (values) =>
     Array.from(values, (value) => ({ value, key: key(part(value, field.property) ?? fallback) }))
       .sort((a, b) => compare(a.key, b.key))
-      .map(({ value }) => value);
+      .map(({ value, key }, i, sorted) => {
+        if (twin && i > 0 && compare(sorted[i - 1]?.key, key) === 0) twin(value);
+        return value;
+      });
 }

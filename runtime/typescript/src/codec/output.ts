@@ -1,10 +1,14 @@
-import { CodecError, maxMessageSize } from "./message.js";
+import { CodecError, maxDepth, maxMessageSize } from "./message.js";
+import { wrongType } from "./values.js";
 
 const firstBytes = 4096;
 /** A buffer that has grown past this is handed to the caller, and not kept for the next message. */
 const maxKeptBytes = 256 << 10;
+/** Up to this length, copying ASCII by hand is quicker than a call out of JavaScript. */
+const shortString = 48;
 
 let spare: Output | undefined;
+let messages = 0;
 
 /** A message being written front to back, each table before what it refers to. Bytes past `size` are zero. */
 export class Output {
@@ -12,13 +16,14 @@ export class Output {
   view = new DataView(this.bytes.buffer);
   size = 0;
   depth = 0;
-  /** Where each kind of table last had a vtable written, for the next one to share. */
-  readonly vtables = new Map<object, number>();
+  /** Tells this message from all others. */
+  serial = 0;
 
   /** Returns an empty output. One that an error leaves half written is never used again. */
   static take(): Output {
     const output = spare ?? new Output();
     spare = undefined;
+    output.serial = ++messages;
     return output;
   }
 
@@ -44,17 +49,35 @@ export class Output {
     return at + 4;
   }
 
-  /** Takes back everything from a position on. */
-  truncate(size: number): void {
-    this.bytes.fill(0, size, this.size);
-    this.size = size;
+  /** Goes one level down, into a table. */
+  enter(): void {
+    if (++this.depth > maxDepth) throw new CodecError(`tables nest deeper than ${maxDepth}; does the value contain itself?`);
+  }
+
+  string(from: number, value: unknown): void {
+    if (typeof value !== "string") throw wrongType("a string", value);
+    if (value.length <= shortString && this.#ascii(from, value)) return;
+    const length = Buffer.byteLength(value);
+    const start = this.vector(from, length, length + 1, 4);
+    this.bytes.write(value, start, length);
+  }
+
+  #ascii(from: number, value: string): boolean {
+    const { length } = value;
+    const start = this.vector(from, length, length + 1, 4);
+    const { bytes } = this;
+    let bits = 0;
+    for (let i = 0; i < length; i++) bits |= bytes[start + i] = value.charCodeAt(i);
+    if (bits < 0x80) return true;
+    this.size = start - 4; // Its UTF-8 is longer, and will cover what was written.
+    return false;
   }
 
   finish(): Uint8Array {
     if (this.bytes.length > maxKeptBytes) return this.bytes.subarray(0, this.size);
     const message = Buffer.from(this.bytes.subarray(0, this.size));
-    this.truncate(0);
-    this.vtables.clear();
+    this.bytes.fill(0, 0, this.size);
+    this.size = 0;
     keep(this);
     return message;
   }

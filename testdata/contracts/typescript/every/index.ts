@@ -209,7 +209,7 @@ export interface DefaultsInit {
   big?: Big | undefined;
   lamps?: Lamps | undefined;
   text?: string | undefined;
-  list?: readonly number[] | undefined;
+  list?: rt.Numbers | undefined;
 }
 
 export const Defaults = schema.table<Defaults, DefaultsInit>("every.Defaults");
@@ -232,7 +232,7 @@ export interface OptionalsInit {
   x?: number | undefined;
   tide?: Tide | undefined;
   text?: string | undefined;
-  list?: readonly number[] | undefined;
+  list?: rt.Numbers | undefined;
 }
 
 export const Optionals = schema.table<Optionals, OptionalsInit>("every.Optionals");
@@ -260,12 +260,12 @@ export interface Vectors {
 export interface VectorsInit {
   bools?: readonly boolean[] | undefined;
   bytes?: Uint8Array | undefined;
-  signed?: readonly number[] | undefined;
-  shorts?: readonly number[] | undefined;
-  longs?: readonly bigint[] | undefined;
-  ulongs?: readonly bigint[] | undefined;
-  floats?: readonly number[] | undefined;
-  doubles?: readonly number[] | undefined;
+  signed?: rt.Numbers | undefined;
+  shorts?: rt.Numbers | undefined;
+  longs?: rt.BigInts | undefined;
+  ulongs?: rt.BigInts | undefined;
+  floats?: rt.Numbers | undefined;
+  doubles?: rt.Numbers | undefined;
   strings?: readonly string[] | undefined;
   tides?: readonly Tide[] | undefined;
   points?: readonly Point[] | undefined;

@@ -7,8 +7,8 @@ import * as rt from "@pluginart/runtime/generated";
 /** Identifies the contract. Two sides with the same hash agree on every message. */
 export const contractHash = "sha256:1cfdeb0fb5325482102c1a47bdb22b74d805d9ef6df8dc8cae2b3ac108456212";
 
-// If schemaV1 is missing, the runtime is older than this file: run "pluginart generate" and "pluginart build".
-const schema = rt.schemaV1(
+// If schemaV2 is missing, the runtime is older than this file: run "pluginart generate" and "pluginart build".
+const schema = rt.schemaV2(
   contractHash,
   '{"format":1,"enums":[{"name":"forms.Level","base":"int8","values":[{"name":"Low","value":"-1"},{"name":"Off","value":"0"},{"name":"High","value":"1"}]}],"unions":[],"structs":[{"name":"forms.Point","size":8,"align":4,"fields":[{"name":"x","offset":0,"type":{"kind":"int32"}},{"name":"y","offset":4,"type":{"kind":"int32"}}]},{"name":"forms.Weight","size":16,"align":8,"fields":[{"name":"id","offset":0,"type":{"kind":"int32"},"key":true},{"name":"weight","offset":8,"type":{"kind":"float64"}}]}],"tables":[{"name":"forms.Rule","fields":[{"name":"name","id":0,"type":{"kind":"string"},"required":true},{"name":"patience","id":1,"type":{"kind":"int64"},"as":"duration"}]},{"name":"forms.Count","fields":[{"name":"name","id":0,"type":{"kind":"string"},"required":true,"key":true},{"name":"count","id":1,"type":{"kind":"int32"},"default":"1"}]},{"name":"forms.Label","fields":[{"name":"id","id":0,"type":{"kind":"uint64"},"key":true},{"name":"text","id":1,"type":{"kind":"string"}}]},{"name":"forms.RuleEntry","fields":[{"name":"level","id":0,"type":{"kind":"enum","name":"forms.Level"},"key":true},{"name":"retired","id":1,"type":{"kind":"int32"},"deprecated":true},{"name":"rule","id":2,"type":{"kind":"table","name":"forms.Rule"}}]},{"name":"forms.Switch","fields":[{"name":"on","id":0,"type":{"kind":"bool"},"key":true},{"name":"at","id":1,"type":{"kind":"struct","name":"forms.Point"}}]},{"name":"forms.Group","fields":[{"name":"name","id":0,"type":{"kind":"string"},"required":true,"key":true},{"name":"counts","id":1,"type":{"kind":"vector","elem":{"kind":"table","name":"forms.Count"}},"as":"map"}]},{"name":"forms.Seen","fields":[{"name":"at","id":0,"type":{"kind":"int64"},"as":"time"},{"name":"offset","id":1,"type":{"kind":"int16"},"key":true}]},{"name":"forms.Setting","fields":[{"name":"name","id":0,"type":{"kind":"string"},"required":true,"key":true},{"name":"value","id":1,"type":{"kind":"string"},"as":"json"}]},{"name":"forms.Tags","fields":[{"name":"name","id":0,"type":{"kind":"string"},"required":true,"key":true},{"name":"tags","id":1,"type":{"kind":"vector","elem":{"kind":"string"}}}]},{"name":"forms.Forms","fields":[{"name":"counts","id":0,"type":{"kind":"vector","elem":{"kind":"table","name":"forms.Count"}},"as":"map"},{"name":"labels","id":1,"type":{"kind":"vector","elem":{"kind":"table","name":"forms.Label"}},"nullable":true,"as":"map"},{"name":"rules","id":2,"type":{"kind":"vector","elem":{"kind":"table","name":"forms.RuleEntry"}},"as":"map"},{"name":"switches","id":3,"type":{"kind":"vector","elem":{"kind":"table","name":"forms.Switch"}},"as":"map"},{"name":"groups","id":4,"type":{"kind":"vector","elem":{"kind":"table","name":"forms.Group"}},"as":"map"},{"name":"seen","id":5,"type":{"kind":"vector","elem":{"kind":"table","name":"forms.Seen"}},"as":"map"},{"name":"settings","id":6,"type":{"kind":"vector","elem":{"kind":"table","name":"forms.Setting"}},"as":"map"},{"name":"tags","id":7,"type":{"kind":"vector","elem":{"kind":"table","name":"forms.Tags"}},"as":"map"},{"name":"weights","id":8,"type":{"kind":"vector","elem":{"kind":"struct","name":"forms.Weight"}},"as":"map"},{"name":"created","id":9,"type":{"kind":"int64"},"as":"time"},{"name":"expires","id":10,"type":{"kind":"int64"},"optional":true,"as":"time"},{"name":"since","id":11,"type":{"kind":"int64"},"default":"946684800000000000","as":"time"},{"name":"timeout","id":12,"type":{"kind":"int64"},"as":"duration"},{"name":"grace","id":13,"type":{"kind":"int64"},"optional":true,"as":"duration"},{"name":"interval","id":14,"type":{"kind":"int64"},"default":"1500000000","as":"duration"},{"name":"extra","id":15,"type":{"kind":"string"},"as":"json"},{"name":"options","id":16,"type":{"kind":"string"},"default":"{\\"strict\\":true}","as":"json"},{"name":"must","id":17,"type":{"kind":"table","name":"forms.Must"}},{"name":"samples","id":18,"type":{"kind":"vector","elem":{"kind":"float32"}},"as":"array"},{"name":"doubles","id":19,"type":{"kind":"vector","elem":{"kind":"float64"}},"nullable":true,"as":"array"},{"name":"longs","id":20,"type":{"kind":"vector","elem":{"kind":"int64"}},"as":"array"},{"name":"shorts","id":21,"type":{"kind":"vector","elem":{"kind":"uint16"}},"as":"array"},{"name":"bytes","id":22,"type":{"kind":"vector","elem":{"kind":"uint8"}},"as":"array"}]},{"name":"forms.Must","fields":[{"name":"counts","id":0,"type":{"kind":"vector","elem":{"kind":"table","name":"forms.Count"}},"required":true,"as":"map"},{"name":"value","id":1,"type":{"kind":"string"},"required":true,"as":"json"}]}],"services":[{"name":"forms.Mirror","config":"forms.Forms","methods":[{"name":"Echo","request":"forms.Forms","response":"forms.Forms","default":true},{"name":"Bounce","doc":"Bounce is Echo under its first name.","request":"forms.Forms","response":"forms.Forms","deprecated":true}]}]}',
   [],
@@ -33,13 +33,13 @@ export interface Weight {
 
 export interface Rule {
   name: string;
-  patience: bigint;
+  patience: number;
 }
 
 /** Rule as it may be written: what is left out reads as its default. */
 export interface RuleInit {
   name: string;
-  patience?: bigint | undefined;
+  patience?: number | undefined;
 }
 
 export const Rule = schema.table<Rule, RuleInit>("forms.Rule");
@@ -98,25 +98,25 @@ export const Switch = schema.table<Switch, SwitchInit>("forms.Switch");
 
 export interface Group {
   name: string;
-  counts: Count[];
+  counts: Map<string, number>;
 }
 
 /** Group as it may be written: what is left out reads as its default. */
 export interface GroupInit {
   name: string;
-  counts?: readonly CountInit[] | undefined;
+  counts?: ReadonlyMap<string, number> | undefined;
 }
 
 export const Group = schema.table<Group, GroupInit>("forms.Group");
 
 export interface Seen {
-  at: bigint;
+  at: Date | null;
   offset: number;
 }
 
 /** Seen as it may be written: what is left out reads as its default. */
 export interface SeenInit {
-  at?: bigint | undefined;
+  at?: Date | null | undefined;
   offset?: number | undefined;
 }
 
@@ -124,13 +124,13 @@ export const Seen = schema.table<Seen, SeenInit>("forms.Seen");
 
 export interface Setting {
   name: string;
-  value: string;
+  value: rt.Json;
 }
 
 /** Setting as it may be written: what is left out reads as its default. */
 export interface SettingInit {
   name: string;
-  value?: string | undefined;
+  value?: rt.JsonInit | undefined;
 }
 
 export const Setting = schema.table<Setting, SettingInit>("forms.Setting");
@@ -149,69 +149,69 @@ export interface TagsInit {
 export const Tags = schema.table<Tags, TagsInit>("forms.Tags");
 
 export interface Forms {
-  counts: Count[];
-  labels?: Label[] | undefined;
-  rules: RuleEntry[];
-  switches: Switch[];
-  groups: Group[];
-  seen: Seen[];
-  settings: Setting[];
-  tags: Tags[];
-  weights: Weight[];
-  created: bigint;
-  expires?: bigint | undefined;
-  since: bigint;
-  timeout: bigint;
-  grace?: bigint | undefined;
-  interval: bigint;
-  extra: string;
-  options: string;
+  counts: Map<string, number>;
+  labels?: Map<bigint, string> | undefined;
+  rules: Map<Level, Rule | undefined>;
+  switches: Map<boolean, Point | undefined>;
+  groups: Map<string, Map<string, number>>;
+  seen: Map<number, Date | null>;
+  settings: Map<string, rt.Json>;
+  tags: Map<string, string[]>;
+  weights: Map<number, number>;
+  created: Date | null;
+  expires?: Date | undefined;
+  since: Date | null;
+  timeout: number;
+  grace?: number | undefined;
+  interval: number;
+  extra: rt.Json;
+  options: rt.Json;
   must?: Must | undefined;
-  samples: number[];
-  doubles?: number[] | undefined;
-  longs: bigint[];
-  shorts: number[];
+  samples: Float32Array;
+  doubles?: Float64Array | undefined;
+  longs: BigInt64Array;
+  shorts: Uint16Array;
   bytes: Uint8Array;
 }
 
 /** Forms as it may be written: what is left out reads as its default. */
 export interface FormsInit {
-  counts?: readonly CountInit[] | undefined;
-  labels?: readonly LabelInit[] | undefined;
-  rules?: readonly RuleEntryInit[] | undefined;
-  switches?: readonly SwitchInit[] | undefined;
-  groups?: readonly GroupInit[] | undefined;
-  seen?: readonly SeenInit[] | undefined;
-  settings?: readonly SettingInit[] | undefined;
-  tags?: readonly TagsInit[] | undefined;
-  weights?: readonly Weight[] | undefined;
-  created?: bigint | undefined;
-  expires?: bigint | undefined;
-  since?: bigint | undefined;
-  timeout?: bigint | undefined;
-  grace?: bigint | undefined;
-  interval?: bigint | undefined;
-  extra?: string | undefined;
-  options?: string | undefined;
+  counts?: ReadonlyMap<string, number> | undefined;
+  labels?: ReadonlyMap<bigint, string> | undefined;
+  rules?: ReadonlyMap<Level, RuleInit | undefined> | undefined;
+  switches?: ReadonlyMap<boolean, Point | undefined> | undefined;
+  groups?: ReadonlyMap<string, ReadonlyMap<string, number>> | undefined;
+  seen?: ReadonlyMap<number, Date | null> | undefined;
+  settings?: ReadonlyMap<string, rt.JsonInit> | undefined;
+  tags?: ReadonlyMap<string, readonly string[]> | undefined;
+  weights?: ReadonlyMap<number, number> | undefined;
+  created?: Date | null | undefined;
+  expires?: Date | undefined;
+  since?: Date | null | undefined;
+  timeout?: number | undefined;
+  grace?: number | undefined;
+  interval?: number | undefined;
+  extra?: rt.JsonInit | undefined;
+  options?: rt.JsonInit | undefined;
   must?: MustInit | undefined;
-  samples?: readonly number[] | undefined;
-  doubles?: readonly number[] | undefined;
-  longs?: readonly bigint[] | undefined;
-  shorts?: readonly number[] | undefined;
+  samples?: rt.Numbers | undefined;
+  doubles?: rt.Numbers | undefined;
+  longs?: rt.BigInts | undefined;
+  shorts?: rt.Numbers | undefined;
   bytes?: Uint8Array | undefined;
 }
 
 export const Forms = schema.table<Forms, FormsInit>("forms.Forms");
 
 export interface Must {
-  counts: Count[];
-  value: string;
+  counts: Map<string, number>;
+  value: rt.Json;
 }
 
 /** Must as it may be written: what is left out reads as its default. */
 export interface MustInit {
-  counts: readonly CountInit[];
-  value: string;
+  counts: ReadonlyMap<string, number>;
+  value: rt.JsonInit;
 }
 
 export const Must = schema.table<Must, MustInit>("forms.Must");
@@ -251,7 +251,10 @@ export class MirrorClient {
     return rt.callForReply(this.#conn, MirrorEchoMethod, request, options);
   }
 
-  /** Bounce is Echo under its first name. */
+  /**
+   * Bounce is Echo under its first name.
+   * @deprecated
+   */
   bounce(request: FormsInit, options?: rt.CallOptions): Promise<Forms> {
     return rt.callForReply(this.#conn, MirrorBounceMethod, request, options);
   }
@@ -260,7 +263,10 @@ export class MirrorClient {
 /** Serves forms.Mirror. */
 export interface MirrorHandler {
   echo(request: Forms, ctx: rt.Context): rt.Awaitable<FormsInit>;
-  /** Bounce is Echo under its first name. */
+  /**
+   * Bounce is Echo under its first name.
+   * @deprecated
+   */
   bounce(request: Forms, ctx: rt.Context): rt.Awaitable<FormsInit>;
 }
 

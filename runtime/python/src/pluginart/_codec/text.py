@@ -16,6 +16,7 @@ from .model import Json, Model, UnknownMember
 _MAX_TEXT = 256 << 20
 _MAX_NESTED = 8
 _NEEDS_ESCAPE = re.compile('["\\\\\x00-\x1f\x7f-\x9f\u2028\u2029\udc80-\udcff]')
+_INVISIBLE = re.compile("[\x7f-\x9f\u2028\u2029]")
 _ESCAPES = {'"': '\\"', "\\": "\\\\", "\n": "\\n", "\r": "\\r", "\t": "\\t"}
 
 # Text, or its parts. A loop flattens them, so depth is not bound by the recursion limit.
@@ -67,7 +68,11 @@ def _duration(value: timedelta) -> str:
     return f'"{sign}{larger}{seconds}{_fraction(count, 10**9)}s"'
 
 
-_FORMS: dict[str | None, Callable[[Any], str]] = {"time": _time, "duration": _duration, "json": json_text}
+def _json(value: Any) -> str:
+    return _INVISIBLE.sub(_escape, json_text(value))
+
+
+_FORMS: dict[str | None, Callable[[Any], str]] = {"time": _time, "duration": _duration, "json": _json}
 
 
 def _list(items: Iterable[_Text]) -> Iterator[_Text]:
