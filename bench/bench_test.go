@@ -16,8 +16,18 @@ func TestEveryGoCaseRuns(t *testing.T) {
 	if err := run(&out, s); err != nil {
 		t.Fatal(err)
 	}
-	if got, want := strings.Count(out.String(), "###"), len(callCases)-2+len(footprintCases); got != want {
-		t.Errorf("got %d tables, want %d:\n%s", got, want, &out)
+	for _, c := range callCases[:len(callCases)-2] {
+		if !strings.Contains(out.String(), c.title) {
+			t.Errorf("%s is missing from:\n%s", c.name, &out)
+		}
+	}
+}
+
+func TestTheMeanCountsEveryPause(t *testing.T) {
+	c := callCase{work: 10}
+	f := c.figures("", []turn{{samples: []time.Duration{11, 11}}, {samples: []time.Duration{11, 411}}})
+	if f.mean != 101 || f.median != 1 || f.p99 != 401 {
+		t.Errorf("got %+v", f)
 	}
 }
 

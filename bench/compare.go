@@ -11,10 +11,12 @@ import (
 	"time"
 )
 
-// turn is what one system did in one round. Times are in nanoseconds, and all but rate per call.
+// turn is what one system did in one round.
 type turn struct {
-	median, p99, rate, cpu, allocs float64
-	others                         float64 // the cores that other processes used meanwhile
+	samples []time.Duration
+	cpu     time.Duration
+	allocs  uint64
+	others  float64 // the cores that other processes used meanwhile
 }
 
 // maxOthers is how much of a core other processes may use before a turn is repeated.
@@ -23,13 +25,16 @@ const maxOthers = 0.2
 // compare gives the systems turns, round after round, so that a change in the machine's mood touches all alike.
 func (b *bench) compare(c callCase) error {
 	systems := b.chosen(c.systems)
+	if c.systems == nil {
+		systems = b.chosen(rivals)
+	}
 	if len(systems) == 0 {
 		return nil
 	}
 	callers := c.newCallers()
 	pairs := make([]*pair, len(systems))
 	for i, s := range systems {
-		p, err := s.start(b, needs{callers: len(callers), callbacks: c.relay})
+		p, err := s.startSeveral(b, cmp.Or(c.plugins, 1), needs{callers: len(callers), callbacks: c.relay, work: c.work})
 		if err != nil {
 			return fmt.Errorf("start %s: %w", s.name, err)
 		}
@@ -47,10 +52,11 @@ func (b *bench) compare(c callCase) error {
 		defer stop()
 	}
 	turns := make([][]turn, len(systems))
+	retries := b.retries
 	for range b.rounds {
 		for i, p := range pairs {
 			t, err := c.measure(p, callers, b.round)
-			for try := 0; err == nil && !c.busy && t.others > maxOthers && try < b.retries; try++ {
+			for ; err == nil && !c.busy && t.others > maxOthers && retries > 0; retries-- {
 				t, err = c.measure(p, callers, b.round)
 			}
 			if err != nil {
@@ -59,7 +65,11 @@ func (b *bench) compare(c callCase) error {
 			turns[i] = append(turns[i], t)
 		}
 	}
-	return b.report(c, systems, turns)
+	var all []figures
+	for i, s := range systems {
+		all = append(all, c.figures(s.name, turns[i]))
+	}
+	return b.report(c, all)
 }
 
 func (b *bench) chosen(systems []system) []system {
@@ -93,49 +103,8 @@ func (c callCase) measure(p *pair, callers []*caller, d time.Duration) (turn, er
 	for _, k := range callers {
 		samples = append(samples, k.samples...)
 	}
-	slices.Sort(samples)
-	per := 1.0
-	if c.stream {
-		per = streamItems
-	}
-	calls := float64(len(samples)) * per
 	return turn{
-		median: float64(samples[len(samples)/2]) / per,
-		p99:    float64(samples[len(samples)*99/100]) / per,
-		rate:   calls / elapsed.Seconds(),
-		cpu:    float64(cpuAfter-cpuBefore) / calls,
-		allocs: float64(after.Mallocs-before.Mallocs) / calls,
+		samples: samples, cpu: cpuAfter - cpuBefore, allocs: after.Mallocs - before.Mallocs,
 		others: float64(machineAfter-machineBefore-(cpuAfter-cpuBefore)) / float64(elapsed),
 	}, errors.Join(err1, err2)
-}
-
-func (b *bench) report(c callCase, systems []system, turns [][]turn) error {
-	t := newTable(c.title, "median", "p99", "per second", "CPU each", "host allocations", "times faster", "times the rate")
-	var base turn
-	for i, s := range systems {
-		of := func(figure func(turn) float64) float64 {
-			var values []float64
-			for _, t := range turns[i] {
-				values = append(values, figure(t))
-			}
-			return median(values)
-		}
-		m := turn{
-			median: of(func(t turn) float64 { return t.median }), p99: of(func(t turn) float64 { return t.p99 }),
-			rate: of(func(t turn) float64 { return t.rate }), cpu: of(func(t turn) float64 { return t.cpu }),
-			allocs: of(func(t turn) float64 { return t.allocs }),
-		}
-		base = cmp.Or(base, m)
-		if !c.busy && of(func(t turn) float64 { return t.others }) > maxOthers {
-			s.name += " (disturbed)"
-		}
-		t.row(s.name, duration(m.median), duration(m.p99), number(m.rate), duration(m.cpu),
-			fmt.Sprintf("%.0f", m.allocs), number(base.median/m.median), number(m.rate/base.rate))
-	}
-	return t.write(b.out)
-}
-
-func median[T cmp.Ordered](values []T) T {
-	slices.Sort(values)
-	return values[len(values)/2]
 }

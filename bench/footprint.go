@@ -46,7 +46,7 @@ func (b *bench) footprint() error {
 		}
 		t.row(append([]string{s.name, duration(float64(median(starts[i]))), megabytes(median(fresh[i]))}, figures...)...)
 	}
-	return t.write(b.out)
+	return b.write(t)
 }
 
 func (b *bench) firstReply(s system) (took time.Duration, memory int64, err error) {
@@ -81,7 +81,7 @@ func (b *bench) afterLoad(s system) ([]string, error) {
 		return nil, err
 	}
 	time.Sleep(3 * b.round)
-	idle := 30 * b.round
+	idle := 15 * b.round
 	plugin0, err0 := cpuTime(p.pids...)
 	host0, err1 := cpuTime(os.Getpid())
 	time.Sleep(idle)
@@ -113,7 +113,7 @@ func (b *bench) sizes() error {
 		}
 		t.row(program[0], megabytes(info.Size()))
 	}
-	return t.write(b.out)
+	return b.write(t)
 }
 
 func (b *bench) manyPlugins() error {
@@ -129,7 +129,7 @@ func (b *bench) manyPlugins() error {
 		}
 		t.row(append([]string{fmt.Sprint(n, " plugins")}, figures...)...)
 	}
-	return t.write(b.out)
+	return b.write(t)
 }
 
 func hostOf(program string, n int) ([]string, error) {

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/pluginart/pluginart/bench/internal/goplugin"
+	"github.com/pluginart/pluginart/bench/internal/work"
 	"github.com/pluginart/pluginart/bench/pb"
 )
 
@@ -20,7 +21,9 @@ var goPluginGRPC = system{"go-plugin, gRPC", func(b *bench, n needs) (*pair, err
 	if err != nil {
 		return nil, err
 	}
-	return openGoPlugin(exec.Command(program), goplugin.GRPC{Callbacks: n.callbacks})
+	cmd := exec.Command(program)
+	cmd.Env = []string{work.Variable + "=" + n.work.String()}
+	return openGoPlugin(cmd, goplugin.GRPC{Callbacks: n.callbacks})
 }}
 
 var goPluginNetRPC = system{"go-plugin, net/rpc", func(b *bench, _ needs) (*pair, error) {

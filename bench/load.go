@@ -39,6 +39,9 @@ func (c callCase) newCallers() []*caller {
 func (c callCase) load(p *pair, callers []*caller, d time.Duration) error {
 	var wg sync.WaitGroup
 	errs := make([]error, len(callers))
+	if c.crossing > 0 {
+		return c.loadCrossed(p, callers, d)
+	}
 	start := time.Now()
 	for i, k := range callers {
 		wg.Go(func() {
@@ -51,8 +54,8 @@ func (c callCase) load(p *pair, callers []*caller, d time.Duration) error {
 					return
 				}
 				if before = after; c.period > 0 {
-					due += c.period
-					time.Sleep(due - after) // A late call does not lower the rate.
+					due = max(due+c.period, after) // A slow call is not made up for by a burst of quick ones.
+					time.Sleep(due - after)
 					before = time.Since(start)
 				}
 			}
@@ -62,12 +65,21 @@ func (c callCase) load(p *pair, callers []*caller, d time.Duration) error {
 	return errors.Join(errs...)
 }
 
+// loadCrossed is load while one more caller makes large calls to the same plugin.
+func (c callCase) loadCrossed(p *pair, callers []*caller, d time.Duration) error {
+	large := callCase{size: c.crossing}
+	others, crossed := large.newCallers(), make(chan error, 1)
+	go func() { crossed <- large.load(p, others, d) }()
+	c.crossing = 0
+	return errors.Join(c.load(p, callers, d), <-crossed)
+}
+
 // once makes one call, whose data no other has, and checks the reply.
 func (c callCase) once(p *pair, k *caller) error {
 	k.sent++
 	binary.LittleEndian.PutUint64(k.data, k.sent)
 	ctx := context.Background()
-	if c.deadline {
+	if !c.noDeadline {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, time.Minute)
 		defer cancel()

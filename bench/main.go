@@ -25,16 +25,20 @@ type settings struct {
 
 func main() {
 	s := settings{}
-	cases := flag.String("case", "", "run only the cases whose names match this `regexp`")
+	cases := flag.String("case", ".*", "run only the cases whose whole names match this `regexp`; main is those of the main table")
 	systems := flag.String("system", "", "run only the systems whose names match this `regexp`")
 	profile := flag.String("cpuprofile", "", "write the host's CPU profile to this `file`")
-	flag.IntVar(&s.rounds, "rounds", 9, "how many turns each system gets in each case")
-	flag.IntVar(&s.retries, "retries", 5, "how often to repeat a turn that other processes disturbed")
+	listing := flag.Bool("list", false, "list the cases")
+	flag.IntVar(&s.rounds, "rounds", 7, "how many turns each system gets in each case")
+	flag.IntVar(&s.retries, "retries", 5, "how many turns of a case to repeat because other processes disturbed them")
 	flag.DurationVar(&s.round, "round", 300*time.Millisecond, "how long a turn lasts")
 	flag.IntVar(&s.plugins, "plugins", 200, "how many plugins the largest host has")
-	flag.Parse()
+	if flag.Parse(); *listing {
+		list(os.Stdout)
+		return
+	}
 	err := func() (err error) {
-		if s.cases, err = regexp.Compile(*cases); err != nil {
+		if s.cases, err = regexp.Compile("^(?:" + *cases + ")$"); err != nil {
 			return err
 		}
 		if s.systems, err = regexp.Compile(*systems); err != nil {
@@ -46,6 +50,17 @@ func main() {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}
+}
+
+func list(out io.Writer) {
+	text := ""
+	for _, c := range callCases {
+		text += fmt.Sprintf("%-16s%s\n", c.name, c.title)
+	}
+	for _, c := range footprintCases {
+		text += c.name + "\n"
+	}
+	_, _ = io.WriteString(out, text) // There is nowhere to report a failure.
 }
 
 func profiled(path string, f func() error) error {
@@ -69,9 +84,9 @@ func run(out io.Writer, s settings) error {
 		return err
 	}
 	defer os.RemoveAll(dir) //nolint:errcheck // A temporary folder.
-	b := &bench{settings: s, out: out, dir: dir, built: map[string]string{}}
+	b := &bench{settings: s, out: out, main: newMainTable(), dir: dir, built: map[string]string{}}
 	for _, c := range callCases {
-		if s.cases.MatchString(c.name) {
+		if s.cases.MatchString(c.name) || c.systems == nil && s.cases.MatchString("main") {
 			if err := b.compare(c); err != nil {
 				return fmt.Errorf("%s: %w", c.name, err)
 			}
@@ -84,5 +99,5 @@ func run(out io.Writer, s settings) error {
 			}
 		}
 	}
-	return nil
+	return b.write(nil)
 }

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 
 	"github.com/pluginart/pluginart/bench/gen/echo"
+	"github.com/pluginart/pluginart/bench/internal/work"
 	"github.com/pluginart/pluginart/runtime/host"
 )
 
@@ -16,22 +17,13 @@ var (
 	pluginartSocket = pluginartSystem("pluginart, no shared memory", `transport = "socket"`)
 )
 
-// pluginartPlain makes no callback, to show beside those that do what one costs.
-var pluginartPlain = system{"pluginart, with no callback", func(b *bench, n needs) (*pair, error) {
-	p, err := pluginart.start(b, n)
-	if err == nil {
-		p.relay = p.echo
-	}
-	return p, err
-}}
-
 func pluginartSystem(name, settings string) system {
-	return system{name, func(b *bench, _ needs) (*pair, error) {
+	return system{name, func(b *bench, n needs) (*pair, error) {
 		program, err := b.program("plugins/pluginart")
 		if err != nil {
 			return nil, err
 		}
-		return b.openWith(fmt.Sprintf("path = %q\n%s", program, settings))
+		return b.openWith(fmt.Sprintf("path = %q\nenv = { %s = %q }\n%s", program, work.Variable, n.work, settings))
 	}}
 }
 

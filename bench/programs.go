@@ -14,6 +14,7 @@ import (
 type bench struct {
 	settings
 	out   io.Writer
+	main  *table
 	dir   string
 	built map[string]string
 }

@@ -15,6 +15,9 @@ type table struct {
 	rows  [][]string
 }
 
+// headRows is how many rows a table starts with.
+const headRows = 2
+
 func newTable(title string, columns ...string) *table {
 	t := &table{title: title}
 	t.row(append([]string{""}, columns...)...)
@@ -43,6 +46,9 @@ func number(v float64) string {
 }
 
 func duration(nanoseconds float64) string {
+	if nanoseconds == 0 {
+		return ""
+	}
 	units := []string{"ns", "µs", "ms", "s"}
 	i := 0
 	for ; i < len(units)-1 && math.Round(nanoseconds) >= 1000; i++ {

@@ -8,6 +8,7 @@ import (
 	"github.com/hashicorp/go-plugin"
 	"google.golang.org/grpc"
 
+	"github.com/pluginart/pluginart/bench/internal/work"
 	"github.com/pluginart/pluginart/bench/pb"
 )
 
@@ -52,7 +53,10 @@ type Server struct {
 }
 
 // Echo returns its request.
-func (*Server) Echo(_ context.Context, req *pb.Data) (*pb.Data, error) { return req, nil }
+func (*Server) Echo(_ context.Context, req *pb.Data) (*pb.Data, error) {
+	work.Do()
+	return req, nil
+}
 
 // Stream sends the data count times.
 func (*Server) Stream(req *pb.Repeat, stream grpc.ServerStreamingServer[pb.Data]) error {

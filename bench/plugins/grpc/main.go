@@ -3,6 +3,7 @@ package main
 
 import (
 	"github.com/hashicorp/go-plugin"
+	"google.golang.org/grpc"
 
 	"github.com/pluginart/pluginart/bench/internal/goplugin"
 )
@@ -11,6 +12,8 @@ func main() {
 	plugin.Serve(&plugin.ServeConfig{
 		HandshakeConfig: goplugin.Handshake,
 		Plugins:         plugin.PluginSet{"echo": goplugin.GRPC{}},
-		GRPCServer:      plugin.DefaultGRPCServer,
+		GRPCServer: func(opts []grpc.ServerOption) *grpc.Server {
+			return grpc.NewServer(append(opts, grpc.MaxRecvMsgSize(64<<20))...) // The default would refuse the large cases.
+		},
 	})
 }

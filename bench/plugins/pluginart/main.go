@@ -5,12 +5,16 @@ import (
 	"context"
 
 	"github.com/pluginart/pluginart/bench/gen/echo"
+	"github.com/pluginart/pluginart/bench/internal/work"
 	"github.com/pluginart/pluginart/runtime/plugin"
 )
 
 type handler struct{}
 
-func (handler) Echo(_ context.Context, req *echo.Data) (*echo.Data, error) { return req, nil }
+func (handler) Echo(_ context.Context, req *echo.Data) (*echo.Data, error) {
+	work.Do()
+	return req, nil
+}
 
 func (handler) Stream(_ context.Context, req *echo.Repeat, send func(*echo.Data) error) error {
 	for range req.Count {
