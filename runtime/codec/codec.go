@@ -30,9 +30,6 @@ const (
 	// copies may take budgetFloor bytes, and budgetFactor for each byte decoded.
 	budgetFloor  = 4 << 20
 	budgetFactor = 16
-
-	// maxPooled is the largest buffer that a released Encoder keeps.
-	maxPooled = 16 << 20
 )
 
 // ErrLimit is wrapped by the error for a message that is too deep or too large,
@@ -83,8 +80,8 @@ func bytesOf(m Message, prefix int) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if len(e.buf) > maxPooled && len(e.Bytes()) > len(e.buf)/2 {
-		return e.Bytes(), nil // The buffer would not be used again.
+	if len(e.buf) > maxKept && len(e.Bytes()) > len(e.buf)/2 {
+		return e.Bytes(), nil // A copy would need as large a buffer.
 	}
 	defer e.Release()
 	return bytes.Clone(e.Bytes()), nil
@@ -106,8 +103,11 @@ func encode(m Message, prefix int) (*Encoder, error) {
 // Unmarshal sets every field of m from the FlatBuffer b, which may come from
 // anywhere: each offset is checked. Afterwards m shares no memory with b.
 // On an error m may be partly set.
-func Unmarshal(b []byte, m Message) error {
+func Unmarshal(b []byte, m Message) error { return unmarshal(b, m, false) }
+
+func unmarshal(b []byte, m Message, adopted bool) error {
 	d := decoders.Get().(*decoder)
+	d.adopted = adopted
 	err := d.decode(b, m)
 	*d = decoder{} // Its block of strings belongs to m.
 	decoders.Put(d)

@@ -19,6 +19,10 @@ type decoder struct {
 	// any. They cost no budget, so a wide and sparse table is never refused.
 	freeTables int
 	block      []byte // the part that no string has yet
+
+	adopted   bool // buf is the value's to keep
+	kept      [maxShares]span
+	keptCount int
 }
 
 func (d *decoder) decode(b []byte, m Message) (err error) {
@@ -166,7 +170,7 @@ func (r Ref) Table(m Message) {
 	d.depth--
 }
 
-// Text returns a copy of the string that r refers to.
+// Text returns the string that r refers to, which may be kept.
 func (r Ref) Text() string {
 	d, pos := r.d, r.follow(4, "a string")
 	n := int64(le.Uint32(d.buf[pos:]))
@@ -175,6 +179,9 @@ func (r Ref) Text() string {
 	b := d.buf[pos+4:]
 	if b[n] != 0 {
 		failf("malformed message: the string at byte %d does not end in a zero", pos)
+	}
+	if d.adopted && d.keeps(pos+4, int(n), 1) {
+		return unsafe.String(&b[0], n)
 	}
 	return d.ownString(b[:n])
 }

@@ -29,9 +29,11 @@ func (e *Encoder) Bytes() []byte { return e.buf[e.head:] }
 
 // Release gives e back for reuse. Neither e nor its bytes may be used afterwards.
 func (e *Encoder) Release() {
-	if len(e.buf) <= maxPooled {
-		encoders.Put(e)
+	if len(e.buf) > maxKept {
+		freeLarge(e.buf)
+		e.buf = nil
 	}
+	encoders.Put(e)
 }
 
 // encode leaves prefix bytes before the message, and reckons alignment from their start.
@@ -99,9 +101,11 @@ func (e *Encoder) grow(more uint64) {
 		e.failTooLarge()
 	}
 	// The slack lets the tables that follow one huge vector fit without a second copy.
-	buf := make([]byte, min(max(2*uint64(len(e.buf)), need+1024), uint64(e.limit)))
+	buf := newBuffer(int(min(max(2*uint64(len(e.buf)), need+1024), uint64(e.limit))))
 	e.head = len(buf) - len(used)
-	copy(buf[e.head:], used)
+	if copy(buf[e.head:], used); len(e.buf) > maxKept {
+		freeLarge(e.buf)
+	}
 	e.buf = buf
 }
 

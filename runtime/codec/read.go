@@ -74,10 +74,15 @@ func StructAt[T any, P structPointer[T]](r Ref) P {
 
 // ReadBytes returns the vector of bytes in a slot, or nil.
 func ReadBytes(t Table, slot int) []byte {
-	if r := t.Ref(slot); r.Present() {
-		return bytes.Clone(r.Vector(1).Bytes()) // Unlike make, this does not zero first.
+	r := t.Ref(slot)
+	if !r.Present() {
+		return nil
 	}
-	return nil
+	v := r.Vector(1)
+	if list := inPlace[byte](v); list != nil {
+		return list
+	}
+	return bytes.Clone(v.Bytes()) // Unlike make, this does not zero first.
 }
 
 // ReadScalars returns the vector of scalars in a slot, or nil.
@@ -87,6 +92,9 @@ func ReadScalars[T Scalar](t Table, slot int) []T {
 		return nil
 	}
 	v := r.Vector(sizeOf[T]())
+	if list := inPlace[T](v); list != nil {
+		return list
+	}
 	list := make([]T, v.n)
 	GetAll(v.Bytes(), list)
 	return list

@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/pluginart/pluginart/runtime/codec"
+	"github.com/pluginart/pluginart/runtime/internal/gift"
 )
 
 // message is a pointer to a generated table.
@@ -126,8 +127,15 @@ func encodeRequest(req codec.Message) (*codec.Encoder, error) {
 	return buf, nil
 }
 
+func decode(b []byte, m codec.Message) error {
+	if gift.Claim(b) {
+		return codec.Adopt(b, m)
+	}
+	return codec.Unmarshal(b, m)
+}
+
 func decodeReply(b []byte, res codec.Message) error {
-	if err := codec.Unmarshal(b, res); err != nil {
+	if err := decode(b, res); err != nil {
 		return Errorf(DataLoss, "decode the reply: %w", err)
 	}
 	return nil

@@ -61,7 +61,7 @@ func HandleBidiStream[H, Req, Res any, PReq message[Req], PRes message[Res]](m *
 
 func decodeRequest[Req any, PReq message[Req]](b []byte) (PReq, error) {
 	req := PReq(new(Req))
-	if err := codec.Unmarshal(b, req); err != nil {
+	if err := decode(b, req); err != nil {
 		return nil, Errorf(InvalidArgument, "decode the request: %w", err)
 	}
 	return req, nil

@@ -9,7 +9,9 @@ import (
 	"github.com/pluginart/pluginart/testdata/contracts/go/forms"
 )
 
-type echoOnly struct{ forms.UnimplementedMirrorHandler }
+type echoOnly struct {
+	forms.UnimplementedMirrorHandler
+}
 
 func (echoOnly) Echo(_ context.Context, m *forms.Forms) (*forms.Forms, error) { return m, nil }
 

@@ -11,6 +11,7 @@ import (
 	"iter"
 	"sync/atomic"
 
+	"github.com/pluginart/pluginart/runtime/internal/gift"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
 )
 
@@ -94,9 +95,30 @@ func Intercept(conn Conn, interceptors ...Interceptor) Conn {
 		if scope.IsBuiltin(call.Method.Name) {
 			return conn.Invoke(ctx, call)
 		}
+		onlyLend(call)
 		watched := &onward{next: next}
 		return passedOn(first(ctx, call, watched), watched.started.Load())
 	})
+}
+
+// onlyLend has a call's messages copied when they are decoded. An interceptor may use one again after
+// the value has been handed over and changed. A single reply is handed over only when it has returned.
+func onlyLend(call *Call) {
+	gift.Claim(call.Request)
+	if reply := call.Reply; call.Method.ServerStreams {
+		call.Reply = func(item []byte) error {
+			gift.Claim(item)
+			return reply(item)
+		}
+	}
+	if requests := call.Requests; requests != nil {
+		call.Requests = func(yield func([]byte, error) bool) {
+			requests(func(item []byte, err error) bool {
+				gift.Claim(item)
+				return yield(item, err)
+			})
+		}
+	}
 }
 
 // onward notes whether any attempt that an interceptor makes may have reached the handler.

@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/pluginart/pluginart/internal/wire"
+	"github.com/pluginart/pluginart/runtime/internal/gift"
 )
 
 // pools holds buffers of up to one frame, in sizes that waste at most 32 bytes or an eighth.
@@ -79,9 +80,16 @@ func (buf *buffer) bytes() []byte {
 	}
 	slices.Reverse(parts)
 	whole := bytes.Join(parts, nil)
-	buf.earlier.free()
-	buf.b, buf.earlier, buf.before = whole, nil, 0
+	(&buffer{b: buf.b, earlier: buf.earlier}).free()
+	*buf = buffer{b: whole}
+	gift.Offer(whole)
 	return whole
+}
+
+// lend hands the message to use, and then frees it.
+func (buf *buffer) lend(use func([]byte) error) error {
+	defer buf.free()
+	return use(buf.bytes())
 }
 
 func (buf *buffer) free() {
@@ -90,6 +98,8 @@ func (buf *buffer) free() {
 		if class, capacity := classOf(cap(buf.b)); capacity == cap(buf.b) && capacity <= wire.MaxPayload {
 			*buf = buffer{b: buf.b[:0]}
 			pools[class].Put(buf)
+		} else {
+			gift.Claim(buf.b)
 		}
 		buf = earlier
 	}

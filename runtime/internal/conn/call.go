@@ -27,7 +27,7 @@ type call struct {
 	err   *rpc.Error
 
 	streamsIn  bool
-	received   bool // a whole message has arrived
+	received   int // whole messages
 	partial    *buffer
 	head, tail *buffer
 	window     int // the credit that the peer has when it is owed none
@@ -63,7 +63,7 @@ func (c *Conn) hold(k *call, bytes int) {
 func (c *Conn) receive(k *call, f wire.Frame) *rpc.Error {
 	size, more := k.partial.len()+len(f.Payload), f.Flags&wire.More != 0
 	switch {
-	case k.ended || k.received && !k.streamsIn:
+	case k.ended || k.received > 0 && !k.streamsIn:
 		return rpc.Errorf(rpc.Internal, "the other side sent more messages than the call allows")
 	case k.streamsIn && k.peerCredit <= 0:
 		return rpc.Errorf(rpc.ResourceExhausted, "the other side sent a message without credit")
@@ -84,7 +84,7 @@ func (c *Conn) receive(k *call, f wire.Frame) *rpc.Error {
 	} else {
 		k.tail.next = k.partial
 	}
-	k.tail, k.partial, k.received = k.partial, nil, true
+	k.tail, k.partial, k.received = k.partial, nil, k.received+1
 	if k.streamsIn {
 		k.peerCredit -= size + wire.MessageOverhead
 		c.hold(k, wire.MessageOverhead)
@@ -163,8 +163,7 @@ func (c *Conn) each(ctx context.Context, k *call, deliver func([]byte) error) er
 		case item == nil:
 			return nil
 		}
-		err := deliver(item.bytes())
-		if item.free(); err != nil {
+		if err := item.lend(deliver); err != nil {
 			return err
 		}
 	}

@@ -306,3 +306,49 @@ func TestGoodbyeLetsOpenCallsFinishAndRefusesNewOnes(t *testing.T) {
 		receive(t, "the end of the connection", host.Done())
 	})
 }
+
+func TestLargeValueIsItsReceiversAlone(t *testing.T) {
+	want := bytes.Repeat([]byte{7}, 200_000)
+	service := testapi.NewTestService(handler{do: func(_ context.Context, m *msg) (*msg, error) {
+		defer clear(m.Data)
+		return &msg{Data: bytes.Clone(m.Data)}, nil
+	}})
+	twice := func(ctx context.Context, call *rpc.Call, next rpc.Conn) error {
+		trial := *call
+		trial.Reply = func([]byte) error { return nil }
+		return errors.Join(next.Invoke(ctx, &trial), next.Invoke(ctx, call))
+	}
+	for _, served := range []rpc.Conn{service, rpc.Intercept(service, twice)} {
+		host, _ := connect(t, links["pipes"], Options{}, Options{Handler: served})
+		var lent *byte
+		client := testapi.NewTestClient(rpc.ConnFunc(func(ctx context.Context, call *rpc.Call) error {
+			reply := call.Reply
+			call.Reply = func(b []byte) error { lent = &b[bytes.Index(b, want)]; return reply(b) }
+			return host.Invoke(ctx, call)
+		}))
+		first, err := client.Do(t.Context(), &msg{Data: want})
+		if must(t, err); &first.Data[0] != lent {
+			t.Error("the reply's data was copied")
+		}
+		second, err := client.Do(t.Context(), &msg{Data: want})
+		must(t, err)
+		if clear(second.Data); !bytes.Equal(first.Data, want) {
+			t.Error("the first reply changed")
+		}
+	}
+}
+
+func TestOneSlowRunIsForgivenAndTwoAreNot(t *testing.T) {
+	in := &incoming{route: new(route)}
+	for i, want := range []bool{true, false} {
+		if in.route.pace.record(time.Second); in.quick() != want {
+			t.Errorf("after %d slow runs, quick is not %v", i+1, want)
+		}
+	}
+	for range slowRun {
+		in.route.pace.record(0)
+	}
+	if !in.quick() {
+		t.Error("trust does not come back")
+	}
+}

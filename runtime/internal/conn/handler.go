@@ -17,17 +17,33 @@ const (
 	quickAlone = 200 * time.Microsecond
 	// quickShared is about what a goroutine of its own would cost.
 	quickShared = 5 * time.Microsecond
-	// unknownCost keeps a method's first few calls off the reader's goroutine.
-	unknownCost = 2 * quickAlone
-	// maxCost lets trust come back within some tens of quick runs.
-	maxCost = 10 * quickAlone
+	// slowRun is how many quick runs make up for a slow one. One is forgiven, as it may have been preempted.
+	slowRun = 16
 )
+
+// pace counts a method's runs that were too slow to be alone, or to share, less those that were not.
+type pace struct{ alone, shared int }
+
+// unknownPace keeps a method's first few calls off the reader's goroutine.
+var unknownPace = pace{slowRun + 4, slowRun + 4}
+
+func (p *pace) distrust() { *p = pace{3 * slowRun, 3 * slowRun} }
+
+func (p *pace) record(took time.Duration) {
+	count := func(debt int, limit time.Duration) int {
+		if took < limit {
+			return max(debt-1, 0)
+		}
+		return min(debt+slowRun, 2*slowRun)
+	}
+	*p = pace{count(p.alone, quickAlone), count(p.shared, quickShared)}
+}
 
 var epoch = time.Now()
 
 func (in *incoming) quick() bool {
-	cost := in.route.cost
-	return !in.streamsIn && !in.streamsOut && (cost < quickShared || in.alone && len(in.conn.outgoing) <= 1 && cost < quickAlone)
+	p := in.route.pace
+	return !in.streamsIn && !in.streamsOut && (p.shared <= slowRun || in.alone && len(in.conn.outgoing) <= 1 && p.alone <= slowRun)
 }
 
 // runApart is run for a new goroutine. Its stack is grown while that is cheap,
@@ -35,6 +51,16 @@ func (in *incoming) quick() bool {
 func (in *incoming) runApart() {
 	growStack(0)
 	in.run()
+	c := in.conn
+	c.mu.Lock()
+	// A plugin's next request may be close behind, and a spin then spares it the bell.
+	resume := !c.isHost && c.handlers == 0 && !c.reading && c.away == nil
+	if resume {
+		c.takeRight()
+	}
+	if c.mu.Unlock(); resume {
+		c.readInBackground()
+	}
 }
 
 //go:noinline
@@ -92,7 +118,7 @@ func (in *incoming) finish(err error, took time.Duration) {
 	payload := resultPayload(err, in.ctx.concerns.List())
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	in.route.cost += (min(took, maxCost) - in.route.cost) / 8
+	in.route.pace.record(took)
 	// This fails only if the call was abandoned, and then nobody wants the result.
 	if c.enqueue(in.ctx.Context, &in.call, wire.KindResult, payload) == nil {
 		in.answered = true

@@ -142,7 +142,7 @@ func (c *Conn) start() {
 	if c.nextID = 2; c.isHost {
 		c.nextID, c.room.maxCalls = 1, c.opts.MaxCalls
 	}
-	c.watchdog, c.lastBeat = transport.NewAlarm(c.transport, c.checkInline), time.Since(epoch)
+	c.watchdog, c.lastBeat = transport.NewAlarm(c.transport, c.checkAbsence), time.Since(epoch)
 	c.reading = true
 	go c.readInBackground()
 }

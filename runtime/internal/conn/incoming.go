@@ -124,7 +124,7 @@ func (c *Conn) handleIncoming(in *incoming, f wire.Frame) *incoming {
 		fault.NotStarted, in.answered = !in.started, true
 		c.post(wire.Frame{Kind: wire.KindResult, ID: in.id, Payload: resultPayload(fault, nil)})
 		c.abandon(in, fault)
-	case in.received && !in.started && !in.closed:
+	case in.received > 0 && !in.started && !in.closed:
 		return in
 	}
 	return nil

@@ -385,7 +385,7 @@ func TestConnectionIsReadAtEveryMomentAfterACall(t *testing.T) {
 		host, _ := connect(t, l, Options{}, handler{}.options())
 		for i := range 200 {
 			echo(t, testapi.NewTestClient(host))
-			if state := locked(host, func() string { return fmt.Sprint(host.reading || host.listening, host.watched) }); state != "true <nil>" {
+			if state := locked(host, func() string { return fmt.Sprint(host.reading || host.listening, host.watched) }); state != "true 0" {
 				t.Fatalf("after call %d nobody reads, or a timer must see to it: %s", i, state)
 			}
 		}

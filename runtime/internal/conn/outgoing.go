@@ -130,9 +130,7 @@ func (c *Conn) exchange(out *outgoing, rc *rpc.Call, header wire.Call) (reply *b
 	} else if err := c.enqueue(ctx, &out.call, wire.KindData, rc.Request); err != nil {
 		c.cancel(out, err)
 	}
-	if c.grant(&out.call); len(c.outgoing) > 1 {
-		c.flushSoon()
-	} else {
+	if c.grant(&out.call); c.stirring == 0 || len(c.queue) >= batchBytes {
 		c.flush()
 	}
 	if out.streamsIn {
@@ -189,7 +187,6 @@ func flag(set bool, f wire.Flags) wire.Flags {
 }
 
 func deliverReply(out *outgoing, reply *buffer, deliver func([]byte) error) error {
-	defer reply.free()
 	scope.AddConcerns(out.ctx, scope.CollectKey, out.concerns...)
 	switch {
 	case out.err != nil:
@@ -197,7 +194,7 @@ func deliverReply(out *outgoing, reply *buffer, deliver func([]byte) error) erro
 	case reply == nil:
 		return rpc.Errorf(rpc.Internal, "the other side reported success but sent no reply")
 	}
-	return deliver(reply.bytes())
+	return reply.lend(deliver)
 }
 
 func (c *Conn) deliverStream(out *outgoing, deliver func([]byte) error) error {
@@ -205,7 +202,10 @@ func (c *Conn) deliverStream(out *outgoing, deliver func([]byte) error) error {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		c.cancel(out, cmp.Or(out.ctx.Err(), error(errCallOver)))
-		c.discard(&out.call)
+		if c.discard(&out.call); c.away == &out.call && !c.reading {
+			c.takeRight()
+			c.giveRight(c.followers > 0)
+		}
 		c.flush()
 	}
 	// The producer stops even if the reader is stuck in its loop, leaves it, or panics.
@@ -319,7 +319,7 @@ func (c *Conn) handleResult(out *outgoing, f wire.Frame) error {
 	outcome := Answered
 	if result.Code != 0 {
 		err = &rpc.Error{Code: rpc.Code(min(result.Code, math.MaxUint32)), Message: clip(result.Message), FromHandler: result.Origin == wire.OriginHandler}
-		if result.Origin == wire.OriginNotStarted && !out.received {
+		if result.Origin == wire.OriginNotStarted && out.received == 0 {
 			outcome = Refused
 		}
 	} else if out.partial != nil {

@@ -116,7 +116,7 @@ func warm(t testing.TB, c *Conn, call func() error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, r := range c.routes {
-		r.cost = 0
+		r.pace = pace{}
 	}
 }
 

@@ -12,24 +12,28 @@ import (
 // keeps the connection unread for at most two periods.
 const watchPeriod = 2 * time.Millisecond
 
+// busyStream is how many items a stream must have had for its reader to be expected back.
+const busyStream = 64
+
 // reader is the right to read the transport, which one goroutine has at a time.
 //
-// A background goroutine has it, except in two cases. While that runs a quick
-// handler, the right is free and the watchdog is set. And while shared memory is
-// empty, the right is free and the bell is set: a caller then takes the right
-// to spin for its own reply, which wakes no thread.
+// A background goroutine has it, except in two cases. While shared memory is empty,
+// the right is free and the bell is set: a caller then takes the right to spin for
+// its own reply, which wakes no thread. And while the reader runs a quick handler,
+// or works through a burst of a stream, the right is free and the watchdog is set.
 type reader struct {
 	frames    wire.Reader
 	reading   bool
 	listening bool            // a background goroutine waits for the bell
 	followers int             // goroutines that sleep until something is read for them
+	stirring  int             // those that have been woken, and have yet to run; the last one writes for all
 	wakeups   []chan struct{} // spare ones, for followers
 	begun     bool            // the last frame was not the end of its message
 	woke      bool            // the reader has made some goroutine runnable since it last waited
 
-	inline   *incoming // whose goroutine is expected back to read
-	watched  *incoming // inline when the watchdog was set, or nil if it is not
-	watchdog transport.Alarm
+	away              *call  // whose goroutine is expected back to read
+	absences, watched uint64 // watched is absences when the watchdog was set, or 0 if it is not
+	watchdog          transport.Alarm
 }
 
 // await waits until k is ready or ctx ends.
@@ -60,6 +64,9 @@ func (c *Conn) follow(ctx context.Context, k *call) {
 		<-wakeup
 	}
 	c.wakeups = append(c.wakeups, wakeup)
+	if c.stirring--; c.stirring == 0 {
+		c.flush()
+	}
 }
 
 // wake tells whoever waits on k to look at it again.
@@ -68,6 +75,7 @@ func (c *Conn) wake(k *call) {
 		k.wakeup <- struct{}{}
 		k.wakeup, c.woke = nil, true
 		c.followers--
+		c.stirring++
 	}
 }
 
@@ -85,23 +93,40 @@ func (c *Conn) lead(ctx context.Context, k *call) {
 			break
 		}
 	}
-	switch {
-	case c.followers == 0 && c.inline != nil && k.ready():
-		c.reading = false
-		c.watch()
-	case (c.followers == 0 || !k.ready()) && c.listening && c.poller.SetBell():
-		c.reading = false
-	default:
-		go c.readInBackground()
+	if k.streamsIn && k.received > busyStream && c.away == nil {
+		c.away = k
+	}
+	if c.followers == 0 && c.away != nil && k.ready() {
+		c.stepAway(c.away)
+	} else {
+		c.giveRight(c.followers > 0 && k.ready())
 	}
 	c.flush()
+}
+
+// giveRight leaves the reading to the bell, or to a goroutine if there is none or a spin may pay.
+func (c *Conn) giveRight(spin bool) {
+	if c.away = nil; !spin && c.listening && c.poller.SetBell() {
+		c.reading = false
+	} else {
+		go c.readInBackground()
+	}
+}
+
+// stepAway leaves the right to read free for k's goroutine, which should soon be back for it.
+func (c *Conn) stepAway(k *call) {
+	c.away, c.reading = k, false
+	if c.absences++; c.watched == 0 && c.err == nil {
+		c.watched = c.absences
+		c.watchdog.Set(watchPeriod)
+	}
 }
 
 // readInBackground starts with the right to read, and ends when another goroutine does its job.
 func (c *Conn) readInBackground() {
 	c.mu.Lock()
 	for mine := true; mine && c.err == nil; {
-		c.inline = nil
+		c.away = nil
 		// A handler that is at work has better use for a core than a spin does.
 		if in := c.dispatch(true); in != nil {
 			mine = c.runInline(in)
@@ -134,9 +159,8 @@ func (c *Conn) listen() bool {
 // runInline gives up the right to read while it runs a handler. It reports whether it has the right again.
 func (c *Conn) runInline(in *incoming) bool {
 	// Requests that are already here will add their replies to the same write.
-	in.holdReply = c.poller == nil && c.frames.Buffered()
-	c.inline, c.reading = in, false
-	c.watch()
+	in.holdReply = c.frames.Buffered() && (c.poller == nil || len(c.queue) < batchBytes/2)
+	c.stepAway(&in.call)
 	c.mu.Unlock()
 	in.run()
 	c.mu.Lock()
@@ -165,24 +189,19 @@ func (c *Conn) fill(expectMore bool) bool {
 	return n > 0
 }
 
-func (c *Conn) watch() {
-	if c.watched == nil && c.err == nil {
-		c.watched = c.inline
-		c.watchdog.Set(watchPeriod)
-	}
-}
-
-// checkInline takes the right to read from a handler that has run for a whole period.
-func (c *Conn) checkInline() {
+// checkAbsence takes the right to read if it has been left free for a whole period.
+func (c *Conn) checkAbsence() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	watched := c.watched
-	switch c.watched = nil; {
-	case c.reading || c.inline == nil:
-	case c.inline != watched:
-		c.watch()
+	switch c.watched = 0; {
+	case c.reading || c.away == nil:
+	case c.absences != watched:
+		c.stepAway(c.away)
 	default:
-		c.inline.route.cost = maxCost // Further calls of a method that blocks must not each wait for this.
+		if in := c.incoming[c.away.id]; in != nil {
+			in.route.pace.distrust() // Further calls of a method that blocks must not each wait for this.
+		}
 		c.takeRight()
 		go c.readInBackground()
 	}

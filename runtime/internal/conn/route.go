@@ -3,7 +3,6 @@ package conn
 import (
 	"encoding/json"
 	"strings"
-	"time"
 
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -35,7 +34,7 @@ type routeKey struct {
 type route struct {
 	method rpc.Method
 	plugin string
-	cost   time.Duration // how long its handler has lately taken
+	pace   pace
 }
 
 // announce returns the id by which calls name a contract, and sends it on first use.
@@ -91,7 +90,7 @@ func (c *Conn) findRoute(plugin, method []byte, contract uint64, flags wire.Flag
 	}
 	key := routeKey{string(plugin), string(method), contract, flags}
 	service, name, _ := strings.Cut(key.method, "/")
-	r := &route{plugin: key.plugin, cost: unknownCost, method: rpc.Method{
+	r := &route{plugin: key.plugin, pace: unknownPace, method: rpc.Method{
 		Service:       &rpc.ServiceInfo{Name: service, Contract: c.learned[contract]},
 		Name:          name,
 		ClientStreams: flags&wire.ClientStreams != 0,

@@ -16,6 +16,8 @@ import (
 const (
 	largeQueue = 2 * wire.MaxPayload
 	smallQueue = 512 << 10
+	// batchBytes is how much of a run of small calls or replies is written at once, while the peer waits.
+	batchBytes = 2 << 10
 	// maxQueue bounds the frames that cannot wait, such as pongs and refusals.
 	maxQueue = 32 << 20
 )
@@ -104,8 +106,8 @@ func (c *Conn) flush() {
 	go c.writeInBackground(nil, 0)
 }
 
-// flushSoon is flush for a frame that others are likely to follow. Where a write
-// is a system call, goroutines that are ready to run first add theirs.
+// flushSoon is flush for an item of a stream. Where a write is a system call,
+// the sender first gets time to add more.
 func (c *Conn) flushSoon() {
 	if c.poller != nil || c.writing || len(c.queue) == 0 {
 		c.flush()

@@ -78,7 +78,7 @@ func TestImportsPointDownTheLayout(t *testing.T) {
 func TestAPluginLinksLittle(t *testing.T) {
 	allowed := []string{
 		"runtime/plugin", "runtime/rpc", "runtime/codec", "internal/wire",
-		"runtime/internal/conn", "runtime/internal/frame", "runtime/internal/refusal", "runtime/internal/rescue",
+		"runtime/internal/conn", "runtime/internal/frame", "runtime/internal/gift", "runtime/internal/refusal", "runtime/internal/rescue",
 		"runtime/internal/early", "runtime/internal/scope", "runtime/internal/transport",
 		"examples/kv", "golang.org/x/sys", "golang.org/x/sync",
 	}
