@@ -55,7 +55,7 @@ func CallServerStream[Res any, PRes message[Res]](ctx context.Context, conn Conn
 // another goroutine. It is for generated code.
 func CallClientStream[Res any, PRes message[Res], Req codec.Message](ctx context.Context, conn Conn, m *Method, reqs iter.Seq[Req]) (*Res, error) {
 	res := new(Res)
-	call := &Call{Method: m, Requests: encodeAll(reqs), Reply: func(b []byte) error { return decodeReply(b, PRes(res)) }}
+	call := &Call{Method: m, Requests: encodeAll(ctx, reqs), Reply: func(b []byte) error { return decodeReply(b, PRes(res)) }}
 	if err := conn.Invoke(ctx, call); err != nil {
 		return nil, callError(m, err)
 	}
@@ -65,7 +65,7 @@ func CallClientStream[Res any, PRes message[Res], Req codec.Message](ctx context
 // CallBidiStream makes a call that streams both ways. It is for generated code.
 func CallBidiStream[Res any, PRes message[Res], Req codec.Message](ctx context.Context, conn Conn, m *Method, reqs iter.Seq[Req]) iter.Seq2[*Res, error] {
 	return replies[Res, PRes](m, func(call *Call) error {
-		call.Requests = encodeAll(reqs)
+		call.Requests = encodeAll(ctx, reqs)
 		return conn.Invoke(ctx, call)
 	})
 }
@@ -99,7 +99,7 @@ func invokeWith(ctx context.Context, conn Conn, call *Call, req codec.Message) e
 	return conn.Invoke(ctx, call)
 }
 
-func encodeAll[Req codec.Message](reqs iter.Seq[Req]) iter.Seq2[[]byte, error] {
+func encodeAll[Req codec.Message](ctx context.Context, reqs iter.Seq[Req]) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
 		if reqs == nil {
 			return
@@ -115,6 +115,9 @@ func encodeAll[Req codec.Message](reqs iter.Seq[Req]) iter.Seq2[[]byte, error] {
 			if !more {
 				return
 			}
+		}
+		if err := readFailure(ctx); err != nil {
+			yield(nil, err)
 		}
 	}
 }
