@@ -11,7 +11,8 @@ import "embed"
 //
 //go:embed go.mod go.sum LICENSE docs/pluginart.schema.json
 //go:embed internal/*/*.go runtime/*/*.go runtime/internal/*/*.go runtime/*/internal/*/*.go
-//go:embed runtime/python/pyproject.toml runtime/python/README.md runtime/python/src/pluginart/py.typed
+//go:embed runtime/python/pyproject.toml runtime/python/build_plugin.py runtime/python/README.md runtime/python/src/pluginart/py.typed
 //go:embed runtime/python/src/pluginart/*.py runtime/python/src/pluginart/*/*.py
-//go:embed runtime/typescript/package.json runtime/typescript/tsconfig.json runtime/typescript/README.md runtime/typescript/src
+//go:embed runtime/typescript/package.json runtime/typescript/tsconfig*.json runtime/typescript/README.md runtime/typescript/src
+//go:embed runtime/typescript/commonjs/*.json
 var Runtimes embed.FS

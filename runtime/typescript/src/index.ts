@@ -1,5 +1,6 @@
 /// <reference types="node" preserve="true" />
 /// <reference lib="esnext.disposable" preserve="true" />
+export { chunkReader, chunks } from "./chunks.js";
 export type { Stream } from "./client.js";
 export { CodecError, enumName, type Json, type MessageType, type TableType, type UnknownMember } from "./codec/message.js";
 export { addConcern, background, collectConcerns, metadata, withMetadata, type CallOptions, type Context } from "./context.js";

@@ -57,7 +57,20 @@ test("a start that fails says why", async () => {
 test("a plugin run by hand says what it is", () => {
   const { status, stderr } = spawnSync(process.execPath, [subject], { encoding: "utf8" });
   assert.equal(status, 2);
-  assert.match(stderr, /pluginart plugin[^]*testapi\.Test/);
+  assert.match(stderr, /pluginart plugin[^]*testapi\.Test[^]*dropped PLUGINART_TRANSPORT/);
+  assert.equal(spawnSync(process.execPath, [subject, "--version"], { encoding: "utf8" }).stdout, "subject 1.2.3\n");
+});
+
+test("a lost descriptor is explained, although Node has taken its number", () => {
+  const { status, stderr } = spawnSync(process.execPath, [subject], { encoding: "utf8", env: { PLUGINART_TRANSPORT: "fd:3", PLUGINART_SHM_FD: "4" } });
+  assert.equal(status, 1);
+  assert.match(stderr, /^subject: descriptor 3, the connection to the host, did not reach.*"stdio" in the manifest\n$/);
+});
+
+test("an exit hook gets the shutdown timeout", async () => {
+  const rig = await Rig.open({ p: `${programs.typescript}\nshutdown_timeout = "1m"\nenv = { EXIT_MS = "2000" }` });
+  await rig.host.close();
+  assert.ok(rig.records.some((record) => record.message === "the exit hook ran"));
 });
 
 test("a listening plugin serves the host that has its token", async (t) => {

@@ -84,8 +84,14 @@ const tell = (text: string) => async (ctx: Context) => {
   if (process.env.HOOKS) await new api.BackClient(host(ctx)).do({ text });
 };
 
+process.on("exit", () => {
+  block(Number(process.env.EXIT_MS ?? 0));
+  if (process.env.EXIT_MS) console.log("the exit hook ran");
+});
+
 main(
   {
+    version: "1.2.3",
     maxConcurrency: Number(process.env.MAX_CONCURRENCY ?? 1024),
     maxBlockMs: Number(process.env.MAX_BLOCK_MS ?? Infinity),
     onStart: tell("started"),

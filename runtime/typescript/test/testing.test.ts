@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
+import { createReadStream, readFileSync } from "node:fs";
+import { buffer } from "node:stream/consumers";
 import { test } from "node:test";
-import { Code, host, RpcError, withConfig, type Context, type Interceptor, type Service } from "@pluginart/runtime";
+import { chunkReader, chunks, Code, host, RpcError, withConfig, type Context, type Interceptor, type Service } from "@pluginart/runtime";
 import { start } from "@pluginart/runtime/testing";
 import * as api from "./gen/testapi/index.js";
 import { all, fails } from "./rig.js";
@@ -60,4 +62,18 @@ test("mistakes in the arguments and failing hooks are reported", async () => {
   await assert.rejects(start({ maxConcurrency: 0 }, service), /maxConcurrency/);
   await fails(start({ onStart: fail }, service), Code.Unknown, /no database/);
   await assert.rejects((await start({ onStop: fail }, service)).close(), /stop hook failed: no database/);
+});
+
+test("a file goes through a call, and an error is never its end", async () => {
+  class Files extends Relay {
+    override async *both(requests: AsyncIterable<api.Msg>): AsyncGenerator<api.MsgInit> {
+      yield* chunks(chunkReader(requests, (request) => request.data), (data) => ({ data }));
+    }
+  }
+  await using plugin = await start(api.newTestService(new Files()));
+  const copy = (source: Parameters<typeof chunks>[0]) =>
+    buffer(chunkReader(new api.TestClient(plugin).both(chunks(source, (data) => ({ data }))), (reply) => reply.data));
+  assert.deepEqual(await copy(createReadStream(import.meta.filename)), readFileSync(import.meta.filename));
+  assert.equal((await copy(new Uint8Array(300_000))).length, 300_000);
+  await fails(copy(createReadStream(`${import.meta.filename}.absent`)), Code.NotFound);
 });

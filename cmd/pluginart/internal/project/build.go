@@ -54,9 +54,18 @@ func Build(ctx context.Context, m *manifest.Manifest, names []string, log io.Wri
 	return nil
 }
 
-func run(ctx context.Context, dir string, command []string, log io.Writer) error {
+// BuildCommand returns a manifest's build command as this machine can run it in dir.
+func BuildCommand(ctx context.Context, dir string, command []string) ([]string, error) {
 	if runtime.GOOS == "windows" && cmp.Or(os.Getenv("GOOS"), runtime.GOOS) == "windows" {
 		command = withExe(dir, command)
+	}
+	return withPython(ctx, dir, command)
+}
+
+func run(ctx context.Context, dir string, command []string, log io.Writer) error {
+	command, err := BuildCommand(ctx, dir, command)
+	if err != nil {
+		return err
 	}
 	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
 	// Told of a folder by a link's name, the go command would take ".." by the text.

@@ -110,9 +110,9 @@ func (r release) buildTypeScript(t *testing.T) []string {
 			t.Fatal(err)
 		}
 	}
-	for _, name := range []string{"package.json", "tsconfig.json"} {
+	for _, name := range []string{"package.json", "tsconfig.json", "tsconfig.esm.json"} {
 		write(t, filepath.Join(dir, name), string(must(os.ReadFile(filepath.Join(runtime, name)))))
 	}
-	run(t, tsc, "-p", dir)
+	run(t, tsc, "-p", filepath.Join(dir, "tsconfig.esm.json"))
 	return []string{node, filepath.Join(dir, "dist", "released", "main.js")}
 }

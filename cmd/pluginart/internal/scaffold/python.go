@@ -3,6 +3,7 @@ package scaffold
 import (
 	"runtime"
 	"slices"
+	"strings"
 	"text/template"
 
 	"github.com/pluginart/pluginart/internal/gen"
@@ -15,13 +16,6 @@ var pythonKind = &kind{
 	genDir:   "gen/PACKAGE",
 	funcs:    pythonFuncs,
 	next:     []string{venvPython() + " host/main.py", venvPython() + " -m unittest"},
-}
-
-func systemPython() string {
-	if runtime.GOOS == "windows" {
-		return "python"
-	}
-	return "python3"
 }
 
 func venvPython() string {
@@ -50,7 +44,7 @@ func pythonFuncs(p *project) (template.FuncMap, error) {
 		"streamsRequests": func() bool { return anyMethod(func(m python.Method) bool { return m.ClientStreams }) },
 		"streamsReplies":  func() bool { return anyMethod(func(m python.Method) bool { return m.ServerStreams }) },
 		"api":             func() string { return api },
-		"systemPython":    systemPython,
+		"distribution":    func() string { return strings.TrimRight(p.Name, "-_.") }, // It must end in a letter or digit.
 		"venvPython":      venvPython,
 		"runtimeDir":      func() string { return gen.Python.RuntimeDir },
 	}, nil

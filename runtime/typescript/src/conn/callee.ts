@@ -82,7 +82,7 @@ export class Callee implements Dispatcher {
     const incoming = new Incoming(this.#link, this, id, method, parent, fields, nested);
     this.#running++;
     this.calls.set(id, incoming);
-    incoming.start();
+    incoming.start((flags & Flag.Outlives) !== 0 && this.#link.uses("outlive"));
   }
 
   #refusal(nested: boolean): RpcError | undefined {

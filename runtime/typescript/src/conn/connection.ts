@@ -13,11 +13,13 @@ import { Caller } from "./caller.js";
 import type { Link } from "./link.js";
 
 const maxUnreadBytes = 32 << 20;
+const features = { host: ["outlive"], plugin: ["outlive", "settle"] };
 
 export interface ConnectionOptions extends Served {
   readonly side: "host" | "plugin";
   /** If absent, a host states the default and a plugin repeats its host's. */
   readonly maxMessageBytes?: number | undefined;
+  readonly version?: string | undefined;
   /** The secret that a plugin wants from its host. */
   readonly token?: string | undefined;
   /** Takes what the peer writes before the magic. */
@@ -52,6 +54,7 @@ export class Connection implements Conn, Link {
   readonly #ready = deferred<boolean>();
   readonly #ended = deferred<RpcError>();
   #halves: { caller: Caller; callee: Callee } | undefined;
+  #peerFeatures: readonly unknown[] = [];
   #lastPeerId = 0;
   #keepers = 0;
   #closing: Promise<void> | undefined;
@@ -79,6 +82,10 @@ export class Connection implements Conn, Link {
   invoke(ctx: Context, call: Call): Promise<void> {
     if (this.#halves) return this.#halves.caller.invoke(ctx, call);
     return Promise.reject(refusal(Code.Unavailable, this.error?.message ?? "the handshake is not over"));
+  }
+
+  uses(feature: string): boolean {
+    return this.#peerFeatures.includes(feature) && features[this.#options.side].includes(feature);
   }
 
   answer(kind: number, id: number, payload?: Uint8Array): void {
@@ -129,7 +136,7 @@ export class Connection implements Conn, Link {
 
   #ownHello(): Buffer {
     const services = this.#options.services.map((service) => service.info);
-    return encodeHello(services, this.own);
+    return encodeHello(services, this.own, features[this.#options.side], this.#options.version);
   }
 
   #greet(hello: Buffer): void {
@@ -150,6 +157,7 @@ export class Connection implements Conn, Link {
     }
     if (side === "plugin") this.own = { ...this.own, maxMessageBytes: maxMessageBytes ?? hello.maxMessageBytes };
     this.peer = hello;
+    this.#peerFeatures = hello.features;
     this.maxMessageBytes = Math.min(this.own.maxMessageBytes, hello.maxMessageBytes);
     const caller = new Caller(this, side === "host" ? 1 : 2, side === "host" && services.length > 0);
     this.#halves = { caller, callee: new Callee(this, this.#options, caller.calls, this) };

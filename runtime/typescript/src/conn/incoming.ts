@@ -8,6 +8,9 @@ import { Inbox, Outbox } from "./flow.js";
 import { sizeError, type Link } from "./link.js";
 import type { Outgoing } from "./outgoing.js";
 
+/** A request of this size is never refused for what others hold. */
+const smallRequestBytes = 128 << 10;
+
 /** What an incoming call needs of the half of the connection that serves it. */
 export interface Dispatcher {
   /** What handlers reach the host through. */
@@ -36,6 +39,7 @@ export class Incoming {
   #onParentEnd: ((ending: Ending) => void) | undefined;
   #open = true;
   #started = false;
+  #answered = false;
   #held = 0;
   readonly #data = new Joiner();
   #reply: Uint8Array | undefined;
@@ -59,12 +63,13 @@ export class Incoming {
     this.#scope = new Scope(link, id);
   }
 
-  start(): void {
+  /** A call that outlives its parent has only the parent's async context. */
+  start(outlives: boolean): void {
     if (this.fields.timeoutMicros > 0) {
       this.#expires = performance.now() + this.fields.timeoutMicros / 1000;
       this.#stopTimer = at(this.#expires, this.#interrupt.bind(this, expired));
     }
-    this.#parent?.children.listen((this.#onParentEnd = this.#interrupt.bind(this)));
+    if (!outlives) this.#parent?.children.listen((this.#onParentEnd = this.#interrupt.bind(this)));
     if (this.#method.serverStreams) this.#outbox = new Outbox(this.#link, this.#id);
     if (this.#method.clientStreams) {
       this.#inbox = new Inbox(this.#link, this.#id, () => this.#overdue());
@@ -111,8 +116,13 @@ export class Incoming {
   #finish(error: RpcError | undefined, ending: Ending): void {
     if (!this.#open) return;
     this.#link.writer.drop(this.#id);
-    this.#link.answer(Kind.Result, this.#id, encodeResult({ error, concerns: this.#scope.concerns }));
+    this.#answer(error);
     this.close(ending);
+  }
+
+  #answer(error: RpcError | undefined): void {
+    this.#answered = true;
+    this.#link.answer(Kind.Result, this.#id, encodeResult({ error, concerns: this.#scope.concerns }));
   }
 
   #onData(flags: number, payload: Buffer): void {
@@ -124,7 +134,6 @@ export class Incoming {
     const message = this.#data.add(flags, payload);
     if (!message) return;
     if (this.#inbox) {
-      this.#free();
       this.#inbox.push(message);
     } else {
       this.#begin(message);
@@ -136,9 +145,9 @@ export class Incoming {
     const error =
       (this.#data.open ? undefined : this.#inbox?.admit()) ??
       sizeError(this.#link, "request", this.#data.size + length, !(flags & Flag.More));
-    if (error) return error;
+    if (error ?? this.#inbox) return error; // Credit bounds a stream.
     this.#held += length;
-    return this.#dispatcher.hold(length) ? undefined : new RpcError(Code.ResourceExhausted, "too many bytes of requests are held");
+    return this.#dispatcher.hold(length) || this.#held <= smallRequestBytes ? undefined : new RpcError(Code.ResourceExhausted, "too many bytes of requests are held");
   }
 
   #begin(request: Uint8Array | undefined): void {
@@ -188,13 +197,9 @@ export class Incoming {
     return sending;
   }
 
-  #free(): void {
-    this.#dispatcher.hold(-this.#held);
-    this.#held = 0;
-  }
-
   #release(): void {
-    this.#free();
+    if (!this.#answered && this.#link.uses("settle")) this.#answer(endingError(canceled));
+    this.#dispatcher.hold(-this.#held);
     this.#dispatcher.returned();
   }
 }

@@ -8,6 +8,8 @@ export interface Link {
   readonly maxMessageBytes: number;
   readonly own: Limits;
   readonly peer: Limits;
+  /** Reports whether both sides have listed a feature. */
+  uses(feature: string): boolean;
   /** Writes a frame that the peer caused, unless the peer has left too much unread. */
   answer(kind: number, id: number, payload?: Uint8Array): void;
 }

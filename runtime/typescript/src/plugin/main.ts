@@ -26,6 +26,10 @@ export function main(...args: Arguments<PluginOptions>): void {
 async function run(options: PluginOptions, services: readonly Service[]): Promise<string | undefined> {
   const transport = inheritedTransport(options.maxBlockMs ?? defaultMaxBlockMs);
   if (!transport) {
+    if (process.argv.length === 3 && process.argv[2] === "--version") {
+      console.log(programName(), options.version || "(no version)");
+      return undefined;
+    }
     const path = listenPath(process.argv.slice(2));
     if (!path) explain(services);
     await listen(path, programName(), options, services);
@@ -54,5 +58,7 @@ function explain(services: readonly Service[]): never {
   console.error(`${script} is a pluginart plugin: a host starts it, not a person. It serves`);
   for (const { info } of services) console.error(`  ${info.name}  (${info.contract.hash})`);
   console.error(`\nTo call it:   name it in pluginart.toml, then pluginart call\nTo debug it:  node --inspect ${script} --listen SOCKET`);
+  const remedy = "start the program directly, or have the launcher pass that variable on.";
+  console.error(`\nIf a host did start it, a launcher in between dropped PLUGINART_TRANSPORT from the environment: ${remedy}`);
   process.exit(2);
 }

@@ -16,6 +16,8 @@ const orphanStopMs = 800;
 
 /** Changes how a plugin is served. */
 export interface PluginOptions {
+  /** The plugin's version, for its host's status and for the argument --version. */
+  readonly version?: string | undefined;
   /** How many calls run at once; others wait. Nested calls do not count, so call trees cannot deadlock. The default is 1024. */
   readonly maxConcurrency?: number | undefined;
   /** How long synchronous code may block the process before the host is left to kill it as frozen. The default is 5 minutes. */
@@ -31,6 +33,7 @@ export interface PluginOptions {
 }
 
 export const pluginOptions: Shape<PluginOptions> = {
+  version: kinds.string,
   maxConcurrency: kinds.positive,
   maxBlockMs: kinds.positive,
   serviceInterceptors: kinds.functions,
@@ -80,6 +83,7 @@ export class Session {
       side: "plugin",
       services,
       token,
+      version: options.version,
       interceptors: options.serviceInterceptors,
       gate: new Gate(options.maxConcurrency ?? 1024),
       onStart: async (ctx) => {

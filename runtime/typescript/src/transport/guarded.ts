@@ -1,10 +1,10 @@
 import { writeSync } from "node:fs";
 import { Socket } from "node:net";
-import { Worker } from "node:worker_threads";
+import type { Worker } from "node:worker_threads";
 import { messageOf } from "../error.js";
 import { within } from "../scope.js";
-import { beatMs, free, mainWrites, Word, type WatchdogData, type WatchdogOrder } from "./shared.js";
 import { lingerMs, type Transport, type TransportEvents } from "./transport.js";
+import { beatMs, free, mainWrites, startWatchdog, Word, type WatchdogOrder } from "./watchdog.js";
 
 const readBufferBytes = 256 << 10;
 
@@ -24,9 +24,7 @@ export class GuardedTransport implements Transport {
   constructor(inputFd: number, outputFd: number, maxBlockMs: number) {
     this.#inputFd = inputFd;
     this.#outputFd = outputFd;
-    const workerData: WatchdogData = { fd: outputFd, words: this.#words, maxBlockMs };
-    // The thread takes none of the process's options, so that it preloads none of the program's modules.
-    this.#watchdog = new Worker(new URL("./watchdog.js", import.meta.url), { workerData, execArgv: [], env: {} });
+    this.#watchdog = startWatchdog(outputFd, this.#words, maxBlockMs);
   }
 
   start(events: TransportEvents): void {
@@ -40,6 +38,7 @@ export class GuardedTransport implements Transport {
     // The descriptor is left for the process's exit to close, since the watchdog may be writing to it.
     input._destroy = (cause, done) => {
       input.pause();
+      this.#watchdog.postMessage("ended" satisfies WatchdogOrder);
       events.end(cause ?? undefined);
       done(null);
     };
@@ -50,7 +49,7 @@ export class GuardedTransport implements Transport {
       if (--this.#handedOver === 0) this.#onDrain?.();
     });
     this.#watchdog.on("error", (cause) => {
-      throw new Error(`the watchdog thread failed; keep @pluginart/runtime out of bundles: ${messageOf(cause)}`, { cause });
+      throw new Error(`the watchdog thread failed: ${messageOf(cause)}`, { cause });
     });
     setInterval(() => Atomics.add(this.#words, Word.Beat, 1), beatMs);
   }
@@ -78,7 +77,6 @@ export class GuardedTransport implements Transport {
 
   async close(last: Buffer | undefined): Promise<void> {
     if (last) this.write(last);
-    this.#watchdog.postMessage("ended" satisfies WatchdogOrder);
     if (this.#handedOver > 0) await within(lingerMs, new Promise<void>((done) => (this.#onDrain = done)));
   }
 }

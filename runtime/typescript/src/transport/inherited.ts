@@ -1,4 +1,4 @@
-import { closeSync, openSync } from "node:fs";
+import { closeSync, fstatSync, openSync, type Stats } from "node:fs";
 import { devNull } from "node:os";
 import { Readable } from "node:stream";
 import { GuardedTransport } from "./guarded.js";
@@ -28,21 +28,28 @@ function takeStdio(): [number, number] {
   return fds;
 }
 
+function status(fd: number): Stats | undefined {
+  try {
+    return fstatSync(fd);
+  } catch {
+    return undefined;
+  }
+}
+
 /** Takes the connection that the host passed, if it did, and removes every trace that child processes could inherit. */
 export function inheritedTransport(maxBlockMs: number): Transport | undefined {
   const { PLUGINART_TRANSPORT: name, PLUGINART_SHM_FD: sharedMemory } = process.env;
   delete process.env.PLUGINART_TRANSPORT;
   delete process.env.PLUGINART_SHM_FD;
   if (!name) return undefined;
-  if (Number(sharedMemory) > 2) {
-    try {
-      closeSync(Number(sharedMemory));
-    } catch {
-      // A wrapper has closed it already.
-    }
-  }
   if (name === "stdio") return new GuardedTransport(...takeStdio(), maxBlockMs);
   if (!/^fd:\d+$/.test(name)) throw new Error(`PLUGINART_TRANSPORT is ${JSON.stringify(name)}, and must be fd:N or stdio`);
   const fd = Number(name.slice(3));
+  // If a launcher has closed the descriptors, Node has their numbers for files of its own.
+  if (!status(fd)?.isSocket()) {
+    const remedy = 'Start the program directly, or set transport = "stdio" in the manifest';
+    throw new Error(`descriptor ${fd}, the connection to the host, did not reach this program: a launcher in between closed it. ${remedy}`);
+  }
+  if (Number(sharedMemory) > 2 && status(Number(sharedMemory))?.isFile()) closeSync(Number(sharedMemory));
   return new GuardedTransport(fd, fd, maxBlockMs);
 }

@@ -21,7 +21,7 @@ export const Kind = {
   Keep: 13,
 } as const;
 
-export const Flag = { More: 0x01, ClientStreams: 0x02, ServerStreams: 0x04, Nested: 0x08, Alone: 0x10, Skippable: 0x80 } as const;
+export const Flag = { More: 0x01, ClientStreams: 0x02, ServerStreams: 0x04, Nested: 0x08, Alone: 0x10, Outlives: 0x20, Skippable: 0x80 } as const;
 
 /** Broken framing, which ends the connection. */
 export class ProtocolError extends Error {}

@@ -14,17 +14,20 @@ export const defaultLimits: Limits = { maxMessageBytes: 64 << 20, window: 1 << 2
 /** What this runtime reads of a peer's HELLO. */
 export interface Hello extends Limits {
   readonly token: string;
+  readonly features: readonly unknown[];
   readonly error: RpcError | undefined;
 }
 
-export function encodeHello(services: readonly ServiceInfo[], limits: Limits): Buffer {
+export function encodeHello(services: readonly ServiceInfo[], limits: Limits, features: readonly string[], version: string | undefined): Buffer {
   const hello = {
     services: services.map(({ name, contract }) => ({ name, hash: contract.hash })),
     contracts: Object.fromEntries(services.map(({ contract }) => [contract.hash, contract.descriptor])),
     max_message_bytes: limits.maxMessageBytes,
     window: limits.window,
     max_calls: limits.maxCalls,
+    features,
     runtime: "typescript",
+    version,
   };
   return Buffer.from(JSON.stringify(hello));
 }
@@ -62,6 +65,7 @@ export function decodeHello(payload: Buffer): Hello {
     window: count(hello, "window", defaultLimits.window),
     maxCalls: count(hello, "max_calls", defaultLimits.maxCalls),
     token: text(hello.token),
+    features: Array.isArray(hello.features) ? hello.features : [],
     error: error && new RpcError(count(error, "code", Code.Unknown), text(error.message)),
   };
 }
