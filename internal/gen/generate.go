@@ -21,7 +21,7 @@ import (
 type Options struct {
 	Flatc        string    // its path; empty to look for it
 	RequireFlatc bool      // fail rather than skip the comparison with it
-	AddRuntime   bool      // give the runtime to a Go module that lacks it
+	AddRuntime   bool      // give the runtime to each project that gets code and lacks it
 	Notes        io.Writer // gets warnings, and a line if the comparison is skipped
 }
 
@@ -39,8 +39,12 @@ func Project(ctx context.Context, m *manifest.Manifest, opts Options) (*Plan, er
 	if err := p.addContracts(ctx, m.Contracts, m.Runtime, opts); err != nil {
 		return nil, err
 	}
+	linked, err := p.addLinks(m.Contracts, m.Runtime, m.Dir, opts)
+	if err != nil {
+		return nil, err
+	}
 	for _, lang := range Languages {
-		if lang == Go && isSDK(m.Runtime) {
+		if lang == Go && isSDK(m.Runtime) || slices.Contains(linked, lang) {
 			continue
 		}
 		if p.hasRuntime(lang, m.Dir) {
@@ -48,7 +52,7 @@ func Project(ctx context.Context, m *manifest.Manifest, opts Options) (*Plan, er
 				return nil, err
 			}
 		} else if lang.linkHint != "" && hasNewOutput(lang, m.Contracts) { // Once only: the runtime may be installed otherwise.
-			_, _ = fmt.Fprintf(opts.Notes, "pluginart: the %s code needs the runtime; for a copy, %s and run this again\n", lang.Name, lang.linkHint)
+			_, _ = fmt.Fprintf(opts.Notes, "pluginart: the %s code needs the runtime; for a copy, %s and run this again, or run it with --add-runtime\n", lang.Name, lang.linkHint)
 		}
 	}
 	p.Record(manifestPath)
@@ -75,7 +79,11 @@ func Contract(ctx context.Context, c manifest.Contract, rt manifest.Runtime, opt
 			}
 		}
 	}
-	return p, p.addContracts(ctx, []manifest.Contract{c}, rt, opts)
+	if err := p.addContracts(ctx, []manifest.Contract{c}, rt, opts); err != nil {
+		return p, err
+	}
+	_, err := p.addLinks([]manifest.Contract{c}, rt, "", opts)
+	return p, err
 }
 
 // Load reads a contract's schema.

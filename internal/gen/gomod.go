@@ -94,9 +94,6 @@ func (p *Plan) tendGoModules(roots []string, opts Options) error {
 			return err
 		}
 	}
-	if opts.AddRuntime && len(roots) == 0 {
-		return errors.New("--add-runtime: no Go output is in a module; run `go mod init` first")
-	}
 	return nil
 }
 

@@ -24,6 +24,10 @@ type Language struct {
 	linked func(project string) bool
 	// linkHint, if set, tells the user how to make them point at it.
 	linkHint string
+	// addLink, if set, makes them point at it, and returns the command that then installs it.
+	// One of projectFiles marks the folder of such a project.
+	addLink      func(p *Plan, project string) (next string, err error)
+	projectFiles []string
 }
 
 // Folder points at the contract's output folder for the language.

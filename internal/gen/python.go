@@ -1,6 +1,8 @@
 package gen
 
 import (
+	"regexp"
+
 	"github.com/pluginart/pluginart/internal/gen/python"
 	"github.com/pluginart/pluginart/internal/schema"
 )
@@ -13,8 +15,23 @@ var Python = &Language{
 	Generate: func(s *schema.Schema, out Output) (map[string][]byte, error) {
 		return python.Generate(s, python.Options{Source: out.Source})
 	},
-	RuntimeDir: pythonRuntimeDir,
-	Runtime:    func() (map[string][]byte, error) { return embeddedPackage("runtime/python") },
-	linked:     linkedBy(pythonRuntimeDir, "pyproject.toml", "requirements.txt"),
-	linkHint:   "add ./" + pythonRuntimeDir + " to requirements.txt",
+	RuntimeDir:   pythonRuntimeDir,
+	Runtime:      pythonRuntimeFiles,
+	linked:       linkedBy(pythonRuntimeDir, "pyproject.toml", "requirements.txt"),
+	linkHint:     "add ./" + pythonRuntimeDir + " to requirements.txt",
+	addLink:      linkPython,
+	projectFiles: []string{"pyproject.toml", "requirements.txt"},
+}
+
+// copyVersion is the version of every copy of the runtime. The public index takes no version
+// with a plus sign, so a requirement of this one is never met by a stranger's package.
+const copyVersion = "0+copy"
+
+func pythonRuntimeFiles() (map[string][]byte, error) {
+	files, err := embeddedPackage("runtime/python")
+	if err == nil {
+		version := regexp.MustCompile(`(?m)^version = ".*"`)
+		files["pyproject.toml"] = version.ReplaceAll(files["pyproject.toml"], []byte(`version = "`+copyVersion+`"`))
+	}
+	return files, err
 }

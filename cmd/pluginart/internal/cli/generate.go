@@ -30,7 +30,7 @@ of each schema is compared with pluginart's.`,
 	check := cmd.Flags().Bool("check", false, "write nothing; print a diff and exit 1 if anything is out of date")
 	cmd.Flags().StringVar(&opts.Flatc, "flatc", "", "the `PATH` of flatc (default: $FLATC, or else flatc on PATH)")
 	cmd.Flags().BoolVar(&opts.RequireFlatc, "require-flatc", false, "fail if flatc is missing or too old for a schema")
-	cmd.Flags().BoolVar(&opts.AddRuntime, "add-runtime", false, "add the runtime to the Go module of the output, if that lacks it")
+	cmd.Flags().BoolVar(&opts.AddRuntime, "add-runtime", false, "add the runtime to the Go, Python or Node project of the output, if that lacks it")
 	runtime := cmd.Flags().String("runtime", "", "import the Go runtime from an application's SDK, at this import `PATH`")
 	var folders manifest.Contract
 	for _, lang := range gen.Languages {
