@@ -17,7 +17,7 @@ import (
 // that an application which has one may keep it. A test builds with them.
 var goFloors = map[string]string{
 	"golang.org/x/sync": "v0.1.0",
-	"golang.org/x/sys":  "v0.15.0",
+	"golang.org/x/sys":  "v0.49.0",
 }
 
 // libraryFacts is what the runtime's own imports do not tell, and the go command
@@ -25,7 +25,7 @@ var goFloors = map[string]string{
 type libraryFacts struct {
 	// Imports has, for a library's package, the other modules that it builds on.
 	Imports map[string][]string
-	// Requires has what each library's go.mod asks of the others.
+	// Requires has what each library's go.mod asks of the modules in ours.
 	Requires map[string]map[string]string
 }
 
@@ -36,6 +36,8 @@ var libraryFactsJSON []byte
 type goNeeds struct {
 	goVersion string
 	libraries map[string]*library // by module path
+	// others are not imported, but a library's go.mod may ask for more than a project has.
+	others map[string]*library
 }
 
 type library struct {
@@ -51,11 +53,12 @@ func (r *goRuntime) needs() (*goNeeds, error) {
 	if err = errors.Join(err, json.Unmarshal(libraryFactsJSON, &facts)); err != nil {
 		return nil, err
 	}
-	n := &goNeeds{goVersion: own.Go.Version, libraries: map[string]*library{}}
+	n := &goNeeds{goVersion: own.Go.Version, libraries: map[string]*library{}, others: map[string]*library{}}
+	for _, r := range own.Require {
+		n.others[r.Mod.Path] = &library{version: r.Mod.Version, requires: facts.Requires[r.Mod.Path]}
+	}
 	add := func(name string) *library {
-		if n.libraries[name] == nil {
-			n.libraries[name] = &library{version: required(own, name), requires: facts.Requires[name]}
-		}
+		n.libraries[name] = n.others[name]
 		return n.libraries[name]
 	}
 	for _, pkg := range r.imports {
@@ -98,14 +101,17 @@ func (n *goNeeds) raiseGoLine(mod *modfile.File) (bool, error) {
 // lacking returns the libraries that mod does not require, or requires at a version
 // too old for the runtime or for another library that is returned.
 func (n *goNeeds) lacking(mod *modfile.File) (lacks []module.Version) {
-	take := map[string]bool{}
+	take := map[string]*library{}
 	var need func(name, least string)
 	need = func(name, least string) {
 		lib, have := n.libraries[name], required(mod, name)
-		if lib == nil || take[name] || have != "" && semver.Compare(have, least) >= 0 {
+		if lib == nil && have != "" {
+			lib = n.others[name]
+		}
+		if lib == nil || take[name] != nil || have != "" && semver.Compare(have, least) >= 0 {
 			return
 		}
-		take[name] = true
+		take[name] = lib
 		for other, least := range lib.requires {
 			need(other, least)
 		}
@@ -114,7 +120,7 @@ func (n *goNeeds) lacking(mod *modfile.File) (lacks []module.Version) {
 		need(name, lib.floor)
 	}
 	for _, name := range slices.Sorted(maps.Keys(take)) {
-		lacks = append(lacks, module.Version{Path: name, Version: n.libraries[name].version})
+		lacks = append(lacks, module.Version{Path: name, Version: take[name].version})
 	}
 	return lacks
 }

@@ -46,7 +46,6 @@ func TestTheFactsAboutLibrariesAreCurrent(t *testing.T) {
 	}
 	own, _ := ownGoMod()
 	facts := libraryFacts{map[string][]string{}, map[string]map[string]string{}}
-	goMods := map[string]string{}
 	for _, system := range systems {
 		args := []string{"list", "-deps", "-f", `{{if .Module}}{{.ImportPath}} {{join .Deps " "}}{{end}}`}
 		for _, line := range goLines(t, testenv.Root(), system, append(args, "./runtime/...")...) {
@@ -54,7 +53,6 @@ func TestTheFactsAboutLibrariesAreCurrent(t *testing.T) {
 			if hasPathPrefix(pkg, version.Module) {
 				continue
 			}
-			goMods[name] = name + "@" + required(own, name)
 			for _, dep := range line[1:] {
 				if other := provider(own, dep); slices.Contains(r.imports, pkg) && other != "" && other != name && !slices.Contains(facts.Imports[pkg], other) {
 					facts.Imports[pkg] = append(facts.Imports[pkg], other)
@@ -65,7 +63,7 @@ func TestTheFactsAboutLibrariesAreCurrent(t *testing.T) {
 	}
 	for _, edge := range goLines(t, testenv.Root(), "", "mod", "graph") {
 		name, _, _ := strings.Cut(edge[0], "@")
-		if other, least, _ := strings.Cut(edge[1], "@"); goMods[name] == edge[0] && goMods[other] != "" {
+		if other, least, _ := strings.Cut(edge[1], "@"); edge[0] == name+"@"+required(own, name) && required(own, other) != "" {
 			if facts.Requires[name] == nil {
 				facts.Requires[name] = map[string]string{}
 			}
@@ -85,12 +83,13 @@ func TestTheFactsAboutLibrariesAreCurrent(t *testing.T) {
 
 func TestARequirementIsRaisedOnlyIfItMustBe(t *testing.T) {
 	needs := &goNeeds{libraries: map[string]*library{
-		"a": {version: "v1.9.0", floor: "v1.5.0", requires: map[string]string{"b": "v1.3.0", "unused": "v1.0.0"}},
+		"a": {version: "v1.9.0", floor: "v1.5.0", requires: map[string]string{"b": "v1.3.0", "c": "v1.2.0"}},
 		"b": {version: "v1.9.0", floor: "v1.1.0"},
-	}}
+	}, others: map[string]*library{"c": {version: "v1.9.0"}}}
 	for requires, want := range map[string]string{
 		"a v1.5.0\nb v1.1.0":  "",
 		"a v1.10.0\nb v1.0.0": "b",
+		"b v1.3.0\nc v1.1.0":  "ac",
 		"b v1.3.0":            "a",
 		"a v1.4.0\nb v1.2.0":  "ab",
 	} {

@@ -7,12 +7,11 @@ import (
 	"slices"
 	"unsafe"
 
-	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 )
 
 // check is a part of a filter that refuses a call or runs on past its end.
-type check = []bpf.Instruction
+type check = []unix.SockFilter
 
 // filter has the check for each system call that a program may try. An empty one allows it.
 type filter map[uint32]check
@@ -35,20 +34,35 @@ func (f filter) set(c check, calls ...uint32) {
 	}
 }
 
+// Instructions are made here, as x/net/bpf would raise x/net, x/text
+// and x/crypto in every application that has the runtime.
+
+func verdict(action uint32) unix.SockFilter {
+	return unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K, K: action}
+}
+
+func loadWord(offset uint32) unix.SockFilter {
+	return unix.SockFilter{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, K: offset}
+}
+
+func jump(test uint16, value uint32, skipIfTrue, skipIfFalse int) unix.SockFilter {
+	return unix.SockFilter{Code: unix.BPF_JMP | test | unix.BPF_K, Jt: uint8(skipIfTrue), Jf: uint8(skipIfFalse), K: value}
+}
+
 func refuse(errno unix.Errno) check {
-	return check{bpf.RetConstant{Val: unix.SECCOMP_RET_ERRNO | uint32(errno)}}
+	return check{verdict(unix.SECCOMP_RET_ERRNO | uint32(errno))}
 }
 
 // load takes the low half of an argument. The kernel ignores the rest of each that is checked.
 func load(argument, mask uint32) check {
-	return check{bpf.LoadAbsolute{Off: argumentsAt + 8*argument, Size: 4}, bpf.ALUOpConstant{Op: bpf.ALUOpAnd, Val: mask}}
+	return check{loadWord(argumentsAt + 8*argument), {Code: unix.BPF_ALU | unix.BPF_AND | unix.BPF_K, K: mask}}
 }
 
 // unless applies a check unless an argument's masked bits have one of the values.
 func unless(argument, mask uint32, values []uint32, then check) check {
 	c := load(argument, mask)
 	for i, value := range values {
-		c = append(c, bpf.JumpIf{Cond: bpf.JumpEqual, Val: value, SkipTrue: uint8(len(values) - 1 - i + len(then))})
+		c = append(c, jump(unix.BPF_JEQ, value, len(values)-1-i+len(then), 0))
 	}
 	return append(c, then...)
 }
@@ -60,7 +74,7 @@ func only(argument, mask uint32, values ...uint32) check {
 
 // when applies a check if an argument has the value.
 func when(argument, value uint32, then check) check {
-	return slices.Concat(load(argument, allBits), check{bpf.JumpIf{Cond: bpf.JumpEqual, Val: value, SkipFalse: uint8(len(then))}}, then)
+	return slices.Concat(load(argument, allBits), check{jump(unix.BPF_JEQ, value, 0, len(then))}, then)
 }
 
 // instructions returns the whole program. The kernel remembers which calls it allows whatever
@@ -68,23 +82,18 @@ func when(argument, value uint32, then check) check {
 func (f filter) instructions() check {
 	program := slices.Concat(
 		// Another processor's calls have other numbers, as a 32-bit program's do.
-		check{bpf.LoadAbsolute{Off: archAt, Size: 4}, bpf.JumpIf{Cond: bpf.JumpEqual, Val: auditArch, SkipTrue: 1}},
+		check{loadWord(archAt), jump(unix.BPF_JEQ, auditArch, 1, 0)},
 		refuse(unix.ENOSYS),
-		check{bpf.LoadAbsolute{Off: numberAt, Size: 4}},
+		check{loadWord(numberAt)},
 	)
 	for _, call := range slices.Sorted(maps.Keys(f)) {
-		program = append(program, bpf.JumpIf{Cond: bpf.JumpEqual, Val: call, SkipFalse: uint8(len(f[call]) + 1)})
-		program = append(append(program, f[call]...), bpf.RetConstant{Val: unix.SECCOMP_RET_ALLOW})
+		program = append(program, jump(unix.BPF_JEQ, call, 0, len(f[call])+1))
+		program = append(append(program, f[call]...), verdict(unix.SECCOMP_RET_ALLOW))
 	}
 	// Libraries do without a recent call if they are told that the kernel has none such.
-	return slices.Concat(program, check{bpf.JumpIf{Cond: bpf.JumpGreaterOrEqual, Val: firstRecentCall, SkipFalse: 1}}, refuse(unix.ENOSYS), refuse(unix.EPERM))
+	return slices.Concat(program, check{jump(unix.BPF_JGE, firstRecentCall, 0, 1)}, refuse(unix.ENOSYS), refuse(unix.EPERM))
 }
 
 func assemble(f filter) ([]byte, error) {
-	raw, err := bpf.Assemble(f.instructions())
-	var b []byte
-	for _, in := range raw {
-		b = binary.NativeEndian.AppendUint32(append(binary.NativeEndian.AppendUint16(b, in.Op), in.Jt, in.Jf), in.K)
-	}
-	return b, err
+	return binary.Append(nil, binary.NativeEndian, f.instructions())
 }

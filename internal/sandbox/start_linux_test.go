@@ -39,7 +39,11 @@ func TestWhatCannotBeEnforcedDoesNotStart(t *testing.T) {
 
 func TestTheCallsOfOtherProcessorsAreRefused(t *testing.T) {
 	needSandbox(t, Rights{})
-	machine := must(bpf.NewVM(policy(Rights{Network: true, Subprocesses: true}, abiUnixSockets, 1).instructions()))
+	var program []bpf.Instruction
+	for _, in := range policy(Rights{Network: true, Subprocesses: true}, abiUnixSockets, 1).instructions() {
+		program = append(program, bpf.RawInstruction{Op: in.Code, Jt: in.Jt, Jf: in.Jf, K: in.K}.Disassemble())
+	}
+	machine := must(bpf.NewVM(program))
 	const x32, refused = 0x40000000, unix.SECCOMP_RET_ERRNO | int(unix.ENOSYS)
 	for _, c := range []struct {
 		arch, call uint32
