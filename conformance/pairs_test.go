@@ -34,9 +34,25 @@ var edgeCases = []string{
 // all the values through Relay. It prints what is left of them, by plugin.
 func TestValuesSurviveEveryPairOfLanguages(t *testing.T) {
 	t.Parallel()
-	loaded, err := idl.Load("../testdata/schemas/everything.fbs", idl.Options{})
+	sendThroughPairs(t, "everything.fbs", "every.Everything", edgeCases)
+}
+
+// With --forms, a host sends every value through each plugin's Echo of forms.fbs.
+func TestFormsSurviveEveryPairOfLanguages(t *testing.T) {
+	t.Parallel()
+	sendThroughPairs(t, "forms.fbs", "forms.Forms", []string{
+		`{}`,
+		`{"counts": {"__proto__": 0, "\uffff": 2, "🙂": 3, "": 1}, "labels": {}, "doubles": [], "rules": {"7": null}}`,
+		`{"created": "1969-12-31T23:59:59.999Z", "expires": "1970-01-01T00:00:00Z", "since": null, "seen": {"0": null}}`,
+		`{"timeout": "-1µs", "grace": "0s", "interval": "0s"}`,
+		`{"extra": {"__proto__": ""}, "options": null, "settings": {"a": null, "b": false, "c": 0, "d": ""}, "must": {"counts": {}, "value": null}}`,
+	}, "--forms")
+}
+
+func sendThroughPairs(t *testing.T, schemaFile, tableName string, edgeCases []string, flags ...string) {
+	loaded, err := idl.Load("../testdata/schemas/"+schemaFile, idl.Options{})
 	must(t, err)
-	s, table := loaded.Schema, loaded.Schema.Table("every.Everything")
+	s, table := loaded.Schema, loaded.Schema.Table(tableName)
 	meaning := func(t *testing.T, message []byte) string {
 		text, err := dynamic.Decode(s, table, message, dynamic.Options{Defaults: true})
 		must(t, err)
@@ -62,7 +78,7 @@ func TestValuesSurviveEveryPairOfLanguages(t *testing.T) {
 	manifest := writeManifest(t)
 	cli(t) // The hosts in Python and TypeScript run it.
 	together(t, 1, languages, func(t *testing.T, host string) {
-		command := slices.Concat(program(t, "pairs", host, "mirror"), []string{manifest}, languages)
+		command := slices.Concat(program(t, "pairs", host, "mirror"), flags, []string{manifest}, languages)
 		var results map[string][][]byte
 		must(t, json.Unmarshal([]byte(run(t, ".", input, command...).succeeded(t)), &results))
 		for _, plugin := range languages {
