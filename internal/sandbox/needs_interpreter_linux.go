@@ -153,7 +153,7 @@ func (n *needs) node(path string, args []string) {
 	}
 	home, _ := os.UserHomeDir() // A stray package.json there does not make ~/src a plugin's code.
 	inPackage := false
-	for folder := filepath.Dir(script); ; folder = filepath.Dir(folder) {
+	for folder := filepath.Dir(script); !n.packaged || n.own(folder); folder = filepath.Dir(folder) {
 		n.dependencies(folder)
 		if !inPackage && folder != home && isFile(filepath.Join(folder, "package.json")) {
 			inPackage = true

@@ -24,7 +24,8 @@ type needs struct {
 	env []string // its environment, in which PATH may be changed
 
 	// project bounds the source code that a script can lead to. It is "" until one is read.
-	project string
+	project  string
+	packaged bool // the project is an installed package, and what lies above it is the user's
 
 	paths map[string]uint64 // access by path, with no links in it
 	seen  map[string]bool   // programs and libraries that were looked at

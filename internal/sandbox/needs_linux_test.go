@@ -114,6 +114,23 @@ func TestAStrangersFilesLeadToNothingOfTheUsers(t *testing.T) {
 	}
 }
 
+func TestAPackageLeadsToNoCodeOfTheUsersProject(t *testing.T) {
+	root := tree(t, map[string]string{
+		"settings.py": "", "package.json": "{}", "node_modules/a/index.js": "", "src/main.js": "", "pkg/main.py": "", "pkg/main.mjs": "",
+	})
+	root = must(filepath.EvalSymlinks(root))
+	for _, args := range [][]string{{"-m", "x"}, {"settings.py"}, {"src/main.js"}, {"pkg/main.mjs"}} {
+		n := &needs{dir: root, project: filepath.Join(root, "pkg"), packaged: true, paths: map[string]uint64{}, seen: map[string]bool{}}
+		n.python("/usr/bin/python3", args)
+		n.node("/usr/bin/node", args)
+		for path := range n.paths {
+			if inside(root, path) && !inside(n.project, path) {
+				t.Errorf("%q grants %s", args, path)
+			}
+		}
+	}
+}
+
 func FuzzReadLinks(f *testing.F) {
 	f.Add(head("/bin/sh"))
 	path := filepath.Join(f.TempDir(), "program")

@@ -44,6 +44,8 @@ func (r Rights) String() string {
 type Limits struct {
 	Rights *Rights // nil for no sandbox
 	Memory int64   // bytes, or 0
+	// Package is the folder of an installed plugin. It may be read, and no code outside it is taken for the plugin's own.
+	Package string
 }
 
 // unenforceable is the error for what this system cannot do. It matches [errors.ErrUnsupported].

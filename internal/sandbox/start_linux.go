@@ -83,7 +83,7 @@ func (l Limits) Prepare(ctx context.Context, cmd *exec.Cmd) (*Confinement, error
 	c.plan = trampoline.Plan{Path: cmd.Path, Dir: cmd.Dir, Args: slices.Clone(cmd.Args), Env: cmd.Environ(), Memory: uint64(l.Memory)}
 	err := cmd.Err
 	if err == nil && l.Rights != nil {
-		err = c.prepareSandbox(ctx)
+		err = c.prepareSandbox(ctx, l.Package)
 	} else if err == nil && noTrampoline() != "" {
 		err = noMemoryLimit(noTrampoline())
 	}
@@ -97,7 +97,7 @@ func (l Limits) Prepare(ctx context.Context, cmd *exec.Cmd) (*Confinement, error
 	return c, nil
 }
 
-func (c *Confinement) prepareSandbox(ctx context.Context) error {
+func (c *Confinement) prepareSandbox(ctx context.Context, pkg string) error {
 	if err := Check(*c.rights); err != nil {
 		return err
 	}
@@ -105,9 +105,9 @@ func (c *Confinement) prepareSandbox(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	n := &needs{ctx: ctx, dir: dir, env: c.plan.Env}
+	n := &needs{ctx: ctx, dir: dir, env: c.plan.Env, project: pkg, packaged: pkg != ""}
 	program := n.find(*c.rights, n.absolute(c.plan.Path), c.plan.Args[1:])
-	if n.err != nil {
+	if n.read(pkg); n.err != nil {
 		return n.err
 	}
 	if program != n.absolute(c.plan.Path) {

@@ -75,9 +75,12 @@ func (h *Host) launchers(s *Spec) []launch.Launcher {
 	case s.Container != nil:
 		launcher = s.Container.launcher(s)
 	case s.Path != "":
-		launcher = &launch.Binary{
+		binary := launch.Binary{
 			Path: s.Path, Args: s.Args, Dir: s.Dir, Env: s.Env, PassEnv: s.PassEnv, Stdin: s.Stdin, SHA256: s.SHA256,
 			Stdio: s.Transport == manifest.TransportStdio, SharedMemory: s.Transport == manifest.TransportAuto,
+		}
+		if launcher = &binary; s.installed != nil && s.installed.Dir == s.Path {
+			launcher = launch.NewInstalled(binary, s.installed)
 		}
 	default:
 		launcher = launch.Stream(func(ctx context.Context) (stream io.ReadWriteCloser, err error) {

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/pluginart/pluginart/internal/fspath"
+	"github.com/pluginart/pluginart/internal/installed"
 	"github.com/pluginart/pluginart/internal/manifest"
 )
 
@@ -66,6 +67,9 @@ type Spec struct {
 	MaxMessageBytes   int
 	MaxCalls          int
 	ConfigLifetime    time.Duration
+
+	// installed is set for a manifest's entry with a source, whose Path is then the folder of its package.
+	installed *installed.Plugin
 }
 
 // ReadManifest returns a manifest's plugins, to pick from or change before [New].
@@ -84,6 +88,7 @@ func absoluteManifest(m *manifest.Manifest) string {
 
 func specsOf(m *manifest.Manifest) []Spec {
 	specs := make([]Spec, len(m.Plugins))
+	packages := installed.Resolve(m)
 	for i, p := range m.Plugins {
 		specs[i] = Spec{
 			Name: p.Name, Path: p.Path, Args: p.Args, Dir: m.Dir, Env: p.Env, PassEnv: p.PassEnv,
@@ -94,6 +99,9 @@ func specsOf(m *manifest.Manifest) []Spec {
 			HealthInterval: cmp.Or(p.HealthInterval, -1), MaxRestarts: cmp.Or(p.MaxRestarts, -1),
 			RestartBackoffMax: p.RestartBackoffMax, MaxMessageBytes: p.MaxMessageBytes,
 			MaxCalls: p.MaxCalls, ConfigLifetime: p.ConfigLifetime,
+		}
+		if pkg := packages[p.Name]; pkg != nil {
+			specs[i].Path, specs[i].installed = pkg.Dir, pkg
 		}
 	}
 	return specs

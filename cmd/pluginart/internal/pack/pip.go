@@ -28,6 +28,7 @@ type pythonEnvironment struct {
 
 var (
 	requirementLine = regexp.MustCompile(`(?m)^\s*[^#\s]`)
+	ownRuntime      = regexp.MustCompile(`(?i)^\s*pluginart[-_.]runtime([^\w.-]|$)`)
 	// The registry's package of this name is another project's.
 	namesRuntime = regexp.MustCompile(`(?im)^\s*pluginart([-_.]runtime)?\s*([=<>~!;\[#]|$)`)
 )
@@ -58,7 +59,7 @@ func (p *packer) pythonEnvironment(ctx context.Context) (env pythonEnvironment, 
 	if err != nil {
 		return env, err
 	}
-	wanted := file.Project.Dependencies
+	wanted := slices.DeleteFunc(file.Project.Dependencies, ownRuntime.MatchString)
 	if namesRuntime.MatchString(listed + "\n" + strings.Join(wanted, "\n")) {
 		return env, errors.New("the dependencies name pluginart, which in the package index is another project; take it out, since the runtime is the project's own copy")
 	}
@@ -73,7 +74,7 @@ func (p *packer) pythonEnvironment(ctx context.Context) (env pythonEnvironment, 
 	}
 	if !strings.Contains(listed, "--hash") { // Then all is pinned, and pip takes no constraint without one.
 		constraints := filepath.Join(p.temp, "constraints.txt")
-		wanted, err = append([]string{"--constraint", constraints}, wanted...), writeFile(constraints, p.versionsInUse(ctx, env.python))
+		wanted, err = append([]string{"--constraint", constraints}, wanted...), writeFile(constraints, p.versionsInUse(ctx, env.python, listed+strings.Join(wanted, "\n")))
 	}
 	env.pip = append(env.pip, wanted...)
 	return env, err
@@ -109,11 +110,21 @@ func (p *packer) findPip(ctx context.Context, python string) ([]string, error) {
 }
 
 // versionsInUse pins what the author's environment has, which is what was tested and what any lock file chose.
-func (p *packer) versionsInUse(ctx context.Context, python string) []byte {
-	const list = `import importlib.metadata as m, sys
+// What came from a folder or a repository must not be looked up by its name.
+func (p *packer) versionsInUse(ctx context.Context, python, declared string) []byte {
+	const list = `import importlib.metadata as m, json, sys
+declared = sys.stdin.read()
 for d in m.distributions() if sys.prefix != sys.base_prefix else ():
-    if d.name and not d.read_text("direct_url.json"): print(f"{d.name}=={d.version}")`
-	out, _ := p.command(ctx, nil, python, "-I", "-c", list).Output() // Without it, pip takes the newest.
+    origin = json.loads(d.read_text("direct_url.json") or "{}")
+    url, vcs = origin.get("url"), origin.get("vcs_info")
+    if not url:
+        print(f"{d.name}=={d.version}")
+    elif url not in declared:
+        url = f"{vcs['vcs']}+{url}@{vcs['commit_id']}" if vcs else url
+        print(f"{d.name} @ {url}" + (f"#subdirectory={origin['subdirectory']}" if "subdirectory" in origin else ""))`
+	cmd := p.command(ctx, nil, python, "-I", "-X", "utf8", "-c", list)
+	cmd.Stdin = strings.NewReader(declared)
+	out, _ := cmd.Output() // Without it, pip takes the newest.
 	return out
 }
 

@@ -29,6 +29,8 @@ sys.path.insert(0, os.path.join(here, "app"))
 site.addsitedir(os.path.join(here, "lib"))
 site.setquit()
 
+import pluginart  # First, so that what other modules print as they load reaches the host.
+
 if __name__ == "__main__":
     `
 )
@@ -134,6 +136,9 @@ func (p *packer) copyPython(entry pythonEntry, to string) error {
 	c := &copier{to: to, seen: map[string]bool{}}
 	for _, root := range append(filepath.SplitList(p.plugin.Env["PYTHONPATH"]), ".", "src", gen.Python.RuntimeDir+"/src") {
 		c.roots = append(c.roots, fspath.Join(dir, root))
+	}
+	if err := c.module("pluginart"); err != nil {
+		return err
 	}
 	if entry.script == "" {
 		top, _, _ := strings.Cut(entry.module, ".")
