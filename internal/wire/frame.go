@@ -47,6 +47,7 @@ const (
 	KindAbort
 	KindContract
 	KindKeep
+	KindSize
 )
 
 // Flags qualify a frame.
@@ -78,6 +79,11 @@ func (f Frame) Append(b []byte) []byte {
 		f.Payload = f.Payload[MaxPayload:]
 	}
 	return append(appendHeader(b, f.Kind, f.Flags, f.ID, len(f.Payload)), f.Payload...)
+}
+
+// AppendHeader appends only the header of f, whose payload fits one frame.
+func (f Frame) AppendHeader(b []byte) []byte {
+	return appendHeader(b, f.Kind, f.Flags, f.ID, len(f.Payload))
 }
 
 func appendHeader(b []byte, kind Kind, flags Flags, id uint64, length int) []byte {

@@ -20,6 +20,8 @@ const (
 	FeatureOutlive = "outlive"
 	// FeatureSettle has a callee answer even a cancelled call, once its handler has returned.
 	FeatureSettle = "settle"
+	// FeatureSize lets a sender announce a long message with a frame of KindSize.
+	FeatureSize = "size"
 )
 
 // Hello is the payload of a HELLO frame.

@@ -29,12 +29,15 @@ func Errorf(format string, args ...any) error {
 type Reader struct {
 	buf        []byte
 	start, end int
+	placed     []byte // what has come of a payload that goes elsewhere; its capacity is the whole
+	headerOnly bool   // the next frame is likely to be placed too
 }
 
 // Buffered reports whether any bytes are read but not yet returned.
 func (r *Reader) Buffered() bool { return r.end > r.start }
 
 // Next returns the next frame if all of it is buffered. Its payload is good until the next Fill.
+// Of a frame that has only begun, it returns what the header says, if that has come.
 func (r *Reader) Next() (f Frame, ok bool, err error) {
 	b := r.buf[r.start:r.end]
 	if len(b) < HeaderSize {
@@ -44,27 +47,39 @@ func (r *Reader) Next() (f Frame, ok bool, err error) {
 	if length > MaxPayload {
 		return f, false, Errorf("a frame claims %d bytes; the limit is %d", length, MaxPayload)
 	}
-	size := HeaderSize + int(length)
-	if len(b) < size {
+	f = Frame{Kind: Kind(b[4]), Flags: Flags(b[5]), ID: binary.LittleEndian.Uint64(b[8:])}
+	switch size := HeaderSize + int(length); {
+	case r.placed != nil && len(r.placed) == int(length):
+		f.Payload, r.placed, r.headerOnly = r.placed, nil, f.Flags&More != 0
+		r.start += HeaderSize
+	case len(b) >= size:
+		f.Payload, r.headerOnly = b[HeaderSize:size:size], false
+		r.start += size
+	default:
 		return f, false, nil
 	}
-	r.start += size
-	return Frame{Kind(b[4]), Flags(b[5]), binary.LittleEndian.Uint64(b[8:]), b[HeaderSize:size:size]}, true, nil
+	return f, true, nil
+}
+
+// Place has the payload of the frame that Next has begun read straight to the start of room, if it fits.
+func (r *Reader) Place(room []byte) {
+	b := r.buf[r.start:r.end]
+	if length := int(binary.LittleEndian.Uint32(b)); r.placed == nil && length <= len(room) {
+		r.placed, r.end = append(room[:0:length], b[HeaderSize:]...), r.start+HeaderSize
+	}
 }
 
 // Fill reads from src once, and returns how many bytes came. Call it only when Next has no frame.
 func (r *Reader) Fill(src io.Reader) (int, error) {
-	pending := r.buf[r.start:r.end]
-	if r.end == len(r.buf) && len(r.buf) < maxBuffer {
-		r.buf = make([]byte, min(max(minBuffer, 4*len(r.buf)), maxBuffer))
+	var n int
+	var err error
+	if r.placed != nil {
+		n, err = src.Read(r.placed[len(r.placed):cap(r.placed)])
+		r.placed = r.placed[:len(r.placed)+n]
+	} else {
+		n, err = src.Read(r.room())
+		r.end += n
 	}
-	r.start, r.end = 0, copy(r.buf, pending)
-	limit := len(r.buf)
-	if r.end < HeaderSize || binary.LittleEndian.Uint32(r.buf) < batch-HeaderSize {
-		limit = min(limit, r.end+batch)
-	}
-	n, err := src.Read(r.buf[r.end:limit])
-	r.end += n
 	switch {
 	case n > 0:
 		return n, nil
@@ -72,6 +87,22 @@ func (r *Reader) Fill(src io.Reader) (int, error) {
 		return 0, io.ErrUnexpectedEOF
 	}
 	return 0, err
+}
+
+// room returns the part of the buffer to read into.
+func (r *Reader) room() []byte {
+	pending := r.buf[r.start:r.end]
+	if r.end == len(r.buf) && len(r.buf) < maxBuffer {
+		r.buf = make([]byte, min(max(minBuffer, 4*len(r.buf)), maxBuffer))
+	}
+	r.start, r.end = 0, copy(r.buf, pending)
+	limit := len(r.buf)
+	if r.end < HeaderSize && r.headerOnly {
+		limit = HeaderSize
+	} else if r.end < HeaderSize || binary.LittleEndian.Uint32(r.buf) < batch-HeaderSize {
+		limit = min(limit, r.end+batch)
+	}
+	return r.buf[r.end:limit]
 }
 
 // Read returns the next frame, reading from src as needed.

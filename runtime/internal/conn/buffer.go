@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"math/bits"
 	"slices"
+	"strings"
 	"sync"
+	"unsafe"
 
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/internal/gift"
@@ -25,6 +27,7 @@ type buffer struct {
 	b       []byte
 	earlier *buffer // the part before
 	before  int     // bytes in the earlier parts, which are full
+	sized   bool    // the peer has announced cap(b) as the message's size
 	next    *buffer // in a call's inbox
 }
 
@@ -36,11 +39,23 @@ func newBuffer(size int) *buffer {
 	return &buffer{b: make([]byte, 0, capacity)}
 }
 
+// newSized returns the buffer that a long message is read into, and stays in. It is not
+// zeroed, which would hold up the reader, and touch pages for bytes that may never come.
+func newSized(size int) *buffer {
+	var memory strings.Builder
+	memory.Grow(size)
+	memory.WriteByte(0)
+	return &buffer{b: unsafe.Slice(unsafe.StringData(memory.String()), size)[:0], sized: true}
+}
+
 // add returns buf, which may be nil, with a frame's payload added. Nothing is moved.
 func (buf *buffer) add(p []byte, more bool) *buffer {
 	if buf != nil {
 		fits := min(len(p), cap(buf.b)-len(buf.b))
-		if buf.b, p = append(buf.b, p[:fits]...), p[fits:]; len(p) == 0 {
+		if room := buf.b[len(buf.b) : len(buf.b)+fits]; fits > 0 && &room[0] != &p[0] { // Or it was read in place.
+			copy(room, p)
+		}
+		if buf.b, p = buf.b[:len(buf.b)+fits], p[fits:]; len(p) == 0 {
 			return buf
 		}
 	}
@@ -71,19 +86,18 @@ func (buf *buffer) capacity() int {
 // bytes returns the message in one piece, which is good until free. Joining a
 // long one takes time, so the mutex is not held for it.
 func (buf *buffer) bytes() []byte {
-	if buf.earlier == nil {
-		return buf.b
+	if buf.earlier != nil {
+		parts := make([][]byte, 0, buf.before/wire.MaxPayload+1)
+		for part := buf; part != nil; part = part.earlier {
+			parts = append(parts, part.b)
+		}
+		slices.Reverse(parts)
+		gathered := &buffer{b: buf.b, earlier: buf.earlier}
+		*buf = buffer{b: bytes.Join(parts, nil)}
+		gathered.free()
 	}
-	parts := make([][]byte, 0, buf.before/wire.MaxPayload+1)
-	for part := buf; part != nil; part = part.earlier {
-		parts = append(parts, part.b)
-	}
-	slices.Reverse(parts)
-	whole := bytes.Join(parts, nil)
-	(&buffer{b: buf.b, earlier: buf.earlier}).free()
-	*buf = buffer{b: whole}
-	gift.Offer(whole)
-	return whole
+	gift.Offer(buf.b)
+	return buf.b
 }
 
 // lend hands the message to use, and then frees it.

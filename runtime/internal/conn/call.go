@@ -59,9 +59,12 @@ func (c *Conn) hold(k *call, bytes int) {
 	}
 }
 
-// receive adds a DATA frame to the inbox. An error is the peer's fault, and costs this call.
+// receive adds a DATA or SIZE frame to the inbox. An error is the peer's fault, and costs this call.
 func (c *Conn) receive(k *call, f wire.Frame) *rpc.Error {
 	size, more := k.partial.len()+len(f.Payload), f.Flags&wire.More != 0
+	if f.Kind == wire.KindSize {
+		size, more = count(f), true
+	}
 	switch {
 	case k.ended || k.received > 0 && !k.streamsIn:
 		return rpc.Errorf(rpc.Internal, "the other side sent more messages than the call allows")
@@ -69,9 +72,16 @@ func (c *Conn) receive(k *call, f wire.Frame) *rpc.Error {
 		return rpc.Errorf(rpc.ResourceExhausted, "the other side sent a message without credit")
 	case size > c.maxMessage:
 		return rpc.Errorf(rpc.ResourceExhausted, "a message of %d bytes or more is past the limit of %d (max_message_bytes)", size, c.maxMessage)
+	case f.Kind == wire.KindSize && (k.partial != nil || size <= wire.MaxPayload),
+		k.partial != nil && k.partial.sized && (size > k.partial.capacity() || size < k.partial.capacity() && !more):
+		return rpc.Errorf(rpc.Internal, "the other side announced a size that its message does not have")
 	}
 	before := k.partial.capacity()
-	k.partial = k.partial.add(f.Payload, more)
+	if f.Kind == wire.KindSize {
+		k.partial = newSized(size)
+	} else {
+		k.partial = k.partial.add(f.Payload, more)
+	}
 	c.hold(k, k.partial.capacity()-before)
 	if limit := heldBytes + 2*int64(c.maxMessage); k.held > allowance && int64(c.held) > limit {
 		return rpc.Errorf(rpc.ResourceExhausted, "requests that wait for the other side are past its limit of %d bytes", limit)
@@ -119,13 +129,20 @@ func (c *Conn) grant(k *call) {
 		}
 	}
 	if k.owed > 0 {
-		c.post(wire.Frame{Kind: wire.KindCredit, ID: k.id, Payload: binary.LittleEndian.AppendUint32(nil, uint32(k.owed))})
+		c.postCount(wire.KindCredit, k, k.owed)
 		k.peerCredit, k.owed = k.peerCredit+k.owed, 0
 	}
 }
 
+// count returns the number in a CREDIT or SIZE frame.
+func count(f wire.Frame) int { return int(min(binary.LittleEndian.Uint32(f.Payload), math.MaxInt32)) }
+
+func (c *Conn) postCount(kind wire.Kind, k *call, n int) {
+	c.post(wire.Frame{Kind: kind, ID: k.id, Payload: binary.LittleEndian.AppendUint32(nil, uint32(n))})
+}
+
 func (k *call) addCredit(f wire.Frame) {
-	k.credit = int(min(int64(k.credit)+int64(binary.LittleEndian.Uint32(f.Payload)), math.MaxInt32))
+	k.credit = int(min(int64(k.credit)+int64(count(f)), math.MaxInt32))
 	k.sendable.raise()
 }
 

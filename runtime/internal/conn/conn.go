@@ -68,17 +68,18 @@ type Options struct {
 
 // Conn is one side of a connection. It is safe for concurrent use.
 type Conn struct {
-	opts            Options
-	isHost          bool
-	peer            *wire.Hello
-	services        []*rpc.ServiceInfo
-	maxMessage      int
-	window          int  // the credit that each stream towards this side starts with
-	outlive, settle bool // features in use
-	done, leaving   chan struct{}
+	opts                   Options
+	isHost                 bool
+	peer                   *wire.Hello
+	services               []*rpc.ServiceInfo
+	maxMessage             int
+	window                 int  // the credit that each stream towards this side starts with
+	outlive, settle, sizes bool // features in use
+	done, leaving          chan struct{}
 
 	transport transport.Transport
-	tryWriter transport.TryWriter // these two are nil if the transport lacks them
+	tryWriter transport.TryWriter // these three are nil if the transport lacks them
+	gatherer  transport.Gatherer
 	poller    transport.Poller
 	closeOnce sync.Once
 

@@ -13,13 +13,16 @@ func (c *Conn) dispatch(inline bool) *incoming {
 		f, ok, err := c.frames.Next()
 		var in *incoming
 		if ok {
-			c.begun = f.Flags&wire.More != 0
+			c.begun = f.Flags&wire.More != 0 || f.Kind == wire.KindSize
 			in, err = c.handle(f)
 		}
 		switch {
 		case err != nil:
 			c.fail(err)
 		case !ok:
+			if f.Kind == wire.KindData {
+				c.place(f.ID)
+			}
 			return nil
 		case in != nil:
 			// A single request stays counted until the call retires.
@@ -31,6 +34,19 @@ func (c *Conn) dispatch(inline bool) *incoming {
 		}
 	}
 	return nil
+}
+
+// place has the rest of a frame that has begun read straight into its message, if that was announced.
+func (c *Conn) place(id uint64) {
+	var partial *buffer
+	if out := c.outgoing[id]; out != nil {
+		partial = out.partial
+	} else if in := c.incoming[id]; in != nil {
+		partial = in.partial
+	}
+	if partial != nil && partial.sized { // Such memory is never reused, so the call may end meanwhile.
+		c.frames.Place(partial.b[len(partial.b):cap(partial.b)])
+	}
 }
 
 // handle acts on one frame. It returns a call that has become ready to run, or
@@ -70,6 +86,9 @@ func (c *Conn) handle(f wire.Frame) (*incoming, error) {
 	case wire.KindHello:
 		return nil, wire.Errorf("a second HELLO")
 	default:
+		if f.Kind == wire.KindSize && c.sizes {
+			return c.handleCallFrame(f)
+		}
 		if f.Flags&wire.Skippable == 0 {
 			return nil, wire.Errorf("unknown frame kind %d", f.Kind)
 		}
@@ -86,8 +105,8 @@ func (c *Conn) handleCallFrame(f wire.Frame) (*incoming, error) {
 		return nil, wire.Errorf("a frame of kind %d names call %d, which was never opened", f.Kind, f.ID)
 	case own && (f.Kind == wire.KindEnd || f.Kind == wire.KindCancel), !own && f.Kind == wire.KindResult:
 		return nil, wire.Errorf("a frame of kind %d came from the wrong end of call %d", f.Kind, f.ID)
-	case f.Kind == wire.KindCredit && len(f.Payload) != 4:
-		return nil, wire.Errorf("CREDIT has %d bytes, not 4", len(f.Payload))
+	case (f.Kind == wire.KindCredit || f.Kind == wire.KindSize) && len(f.Payload) != 4:
+		return nil, wire.Errorf("a SIZE or CREDIT has %d bytes, not 4", len(f.Payload))
 	case own:
 		if out := c.outgoing[f.ID]; out != nil {
 			return nil, c.handleOutgoing(out, f)

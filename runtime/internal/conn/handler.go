@@ -30,13 +30,13 @@ var unknownPace = pace{slowRun + 4, slowRun + 4}
 func (p *pace) distrust() { *p = pace{3 * slowRun, 3 * slowRun} }
 
 func (p *pace) record(took time.Duration) {
-	count := func(debt int, limit time.Duration) int {
+	tally := func(debt int, limit time.Duration) int {
 		if took < limit {
 			return max(debt-1, 0)
 		}
 		return min(debt+slowRun, 2*slowRun)
 	}
-	*p = pace{count(p.alone, quickAlone), count(p.shared, quickShared)}
+	*p = pace{tally(p.alone, quickAlone), tally(p.shared, quickShared)}
 }
 
 var epoch = time.Now()

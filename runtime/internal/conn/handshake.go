@@ -95,7 +95,7 @@ func (c *Conn) hello(sharedMemory bool) *wire.Hello {
 		Contracts:       map[string]string{},
 		MaxMessageBytes: c.opts.MaxMessageBytes,
 		Window:          c.window,
-		Features:        append([]string{wire.FeatureOutlive, wire.FeatureSettle}, c.opts.Features...),
+		Features:        append([]string{wire.FeatureOutlive, wire.FeatureSettle, wire.FeatureSize}, c.opts.Features...),
 		Version:         c.opts.Version,
 		MaxCalls:        c.opts.MaxCalls,
 		Runtime:         "go",
@@ -129,9 +129,11 @@ func peerServices(h *wire.Hello) ([]*rpc.ServiceInfo, error) {
 // start sets up the state for calls and begins to read.
 func (c *Conn) start() {
 	c.tryWriter, _ = c.transport.(transport.TryWriter)
+	c.gatherer, _ = c.transport.(transport.Gatherer)
 	c.poller, _ = c.transport.(transport.Poller)
 	c.maxMessage = min(c.opts.MaxMessageBytes, c.peer.MaxMessageBytes, math.MaxInt32)
-	c.outlive, c.settle = slices.Contains(c.peer.Features, wire.FeatureOutlive), slices.Contains(c.peer.Features, wire.FeatureSettle)
+	has := func(feature string) bool { return slices.Contains(c.peer.Features, feature) }
+	c.outlive, c.settle, c.sizes = has(wire.FeatureOutlive), has(wire.FeatureSettle), has(wire.FeatureSize)
 	c.done, c.leaving = make(chan struct{}), make(chan struct{})
 	c.outgoing, c.incoming = map[uint64]*outgoing{}, map[uint64]*incoming{}
 	c.pings, c.lingering = map[uint64]chan struct{}{}, map[uint64]usage{}

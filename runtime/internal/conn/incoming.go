@@ -106,7 +106,7 @@ func (c *Conn) refusal(orphan, nested bool) error {
 func (c *Conn) handleIncoming(in *incoming, f wire.Frame) *incoming {
 	var fault *rpc.Error
 	switch f.Kind {
-	case wire.KindData:
+	case wire.KindData, wire.KindSize:
 		fault = c.receive(&in.call, f)
 	case wire.KindEnd:
 		if !in.streamsIn || in.partial != nil {

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"math/rand/v2"
 	"net"
 	"slices"
 	"strings"
@@ -32,7 +33,9 @@ func newMock(t testing.TB, opts Options) *mock {
 	a, b := net.Pipe()
 	m := &mock{t: t, end: b}
 	must(t, b.SetDeadline(time.Now().Add(2*patience)))
-	greeted := async(func() error { return errors.Join(errOf(m.frames.ReadHello(b, nil)), wire.WriteHello(b, &wire.Hello{})) })
+	greeted := async(func() error {
+		return errors.Join(errOf(m.frames.ReadHello(b, nil)), wire.WriteHello(b, &wire.Hello{Features: []string{wire.FeatureSize}}))
+	})
 	var err error
 	m.host, err = Dial(t.Context(), a, opts)
 	must(t, errors.Join(err, <-greeted))
@@ -78,6 +81,10 @@ func frameOf(kind wire.Kind, flags wire.Flags, id uint64, payload []byte) []byte
 	return wire.Frame{Kind: kind, Flags: flags, ID: id, Payload: payload}.Append(nil)
 }
 
+func sizeFrame(id uint64, size uint32) []byte {
+	return frameOf(wire.KindSize, 0, id, binary.LittleEndian.AppendUint32(nil, size))
+}
+
 func callFrame(id uint64, flags wire.Flags, method string, header wire.Call) []byte {
 	return header.Append(nil, id, flags, "", "testapi.Test", method)
 }
@@ -116,11 +123,15 @@ func TestLesserFaultsCostOnlyTheirCall(t *testing.T) {
 		bytes []byte
 		code  rpc.Code
 	}{
-		"garbage reply": {slices.Concat(frameOf(wire.KindData, 0, 1, []byte("garbage")), ok), rpc.DataLoss},
-		"no reply":      {ok, rpc.Internal},
-		"two replies":   {slices.Concat(reply, reply, ok), rpc.Internal},
-		"half a reply":  {slices.Concat(frameOf(wire.KindData, wire.More, 1, encoded), ok), rpc.Internal},
-		"too large":     {slices.Concat(frameOf(wire.KindData, 0, 1, make([]byte, 300_000)), ok), rpc.ResourceExhausted},
+		"garbage reply":      {slices.Concat(frameOf(wire.KindData, 0, 1, []byte("garbage")), ok), rpc.DataLoss},
+		"no reply":           {ok, rpc.Internal},
+		"two replies":        {slices.Concat(reply, reply, ok), rpc.Internal},
+		"half a reply":       {slices.Concat(frameOf(wire.KindData, wire.More, 1, encoded), ok), rpc.Internal},
+		"size too large":     {sizeFrame(1, 300_000), rpc.ResourceExhausted},
+		"less than its size": {slices.Concat(sizeFrame(1, 99_000), reply, ok), rpc.Internal},
+		"more than its size": {slices.Concat(sizeFrame(1, 99_000), frameOf(wire.KindData, 0, 1, make([]byte, 99_001)), ok), rpc.Internal},
+		"two sizes":          {slices.Concat(sizeFrame(1, 99_000), sizeFrame(1, 99_000)), rpc.Internal},
+		"too large":          {slices.Concat(frameOf(wire.KindData, 0, 1, make([]byte, 300_000)), ok), rpc.ResourceExhausted},
 	} {
 		t.Run(name, func(t *testing.T) {
 			m := newMock(t, Options{MaxMessageBytes: 100_000})
@@ -140,6 +151,48 @@ func TestFramesMayBeSplitJoinedAndUnknown(t *testing.T) {
 	must(t, receive(t, "the call", done))
 	m.write(all) // Frames for a call that has ended.
 	m.stillWorks()
+}
+
+func TestLongMessageArrivesWholeHoweverItIsCut(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 0))
+	want := make([]byte, 300_000)
+	for i := range want {
+		want[i] = byte(random.Uint32())
+	}
+	m := newMock(t, Options{})
+	for round := range 20 {
+		var got []byte
+		done := async(func() error {
+			return m.host.Invoke(t.Context(), &rpc.Call{Method: testapi.TestEchoMethod, Reply: func(b []byte) error { got = bytes.Clone(b); return nil }})
+		})
+		id := m.expect(wire.KindData).ID
+		var all []byte
+		if round%2 == 0 {
+			all = sizeFrame(id, uint32(len(want)))
+		}
+		for rest := want; len(rest) > 0; {
+			n := min(len(rest), []int{0, 1, 5000, wire.MaxPayload}[random.IntN(4)])
+			all, rest = append(all, slices.Concat(frameOf(wire.KindData, wire.More, id, rest[:n]), frameOf(200, wire.Skippable, 0, nil))...), rest[n:]
+		}
+		for all = slices.Concat(all, frameOf(wire.KindData, 0, id, nil), frameOf(wire.KindResult, 0, id, nil)); len(all) > 0; {
+			n := min(len(all), 1+random.IntN([]int{20, 100_000}[random.IntN(2)]))
+			m.write(all[:n])
+			all = all[n:]
+		}
+		if must(t, receive(t, "the call", done)); !bytes.Equal(got, want) {
+			t.Fatalf("round %d: the reply was damaged", round)
+		}
+	}
+}
+
+func TestAnnouncedSizesCountAsHeld(t *testing.T) {
+	m := newMock(t, blocking())
+	for i := range uint64(heldBytes>>23 + 3) {
+		m.write(callFrame(2*i+2, 0, "Do", wire.Call{}), sizeFrame(2*i+2, 8<<20))
+	}
+	if r := m.expectResult(); rpc.Code(r.Code) != rpc.ResourceExhausted {
+		t.Errorf("got %+v", r)
+	}
 }
 
 func TestEndOfFileInsideAFrameIsAnError(t *testing.T) {
@@ -263,6 +316,7 @@ func FuzzPeer(f *testing.F) {
 	f.Add(slices.Concat(callFrame(2, wire.Nested, "Echo", wire.Call{Parent: 1, TimeoutMicros: 9, Metadata: map[string]string{"k": "v"}}), frameOf(wire.KindData, 0, 2, encoded), frameOf(wire.KindCancel, 0, 2, nil)))
 	f.Add(slices.Concat(callFrame(2, wire.ClientStreams|wire.ServerStreams, "Both", wire.Call{}), frameOf(wire.KindData, 0, 2, encoded), frameOf(wire.KindCredit, 0, 2, []byte{1, 2, 3, 4}), frameOf(wire.KindEnd, 0, 2, nil)))
 	f.Add(slices.Concat(frameOf(wire.KindContract, 0, 1, []byte(`{"hash":"h"}`)), callFrame(2, 0, "$configure", wire.Call{Config: 1, Contract: 1, LifetimeMillis: 1}), frameOf(wire.KindData, 0, 2, encoded), frameOf(wire.KindGoodbye, 0, 0, nil)))
+	f.Add(slices.Concat(callFrame(2, 0, "Echo", wire.Call{}), sizeFrame(2, 70_000), frameOf(wire.KindData, wire.More, 2, encoded), sizeFrame(1, 70_000)))
 	f.Fuzz(func(t *testing.T, input []byte) {
 		m := newMock(t, handler{do: handler{}.Echo}.options())
 		_, done := m.call()

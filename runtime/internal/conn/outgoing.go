@@ -284,7 +284,7 @@ func (c *Conn) endOutgoing(out *outgoing, outcome Outcome, err *rpc.Error) {
 // handleOutgoing acts on a frame from the callee.
 func (c *Conn) handleOutgoing(out *outgoing, f wire.Frame) error {
 	switch f.Kind {
-	case wire.KindData:
+	case wire.KindData, wire.KindSize:
 		if err := c.receive(&out.call, f); err != nil {
 			c.cancel(out, err)
 		}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/pluginart/pluginart/internal/wire"
+	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
 // Limits on the write queue. Pieces of a large message wait sooner than small
@@ -59,13 +60,20 @@ func (c *Conn) awaitQueue(ctx context.Context, k *call, limit int) error {
 	return nil
 }
 
-// enqueue queues a payload of a call frame by frame, as there is room.
+// enqueue queues a payload of a call. A long one goes frame by frame, as there is room.
 func (c *Conn) enqueue(ctx context.Context, k *call, kind wire.Kind, payload []byte) error {
 	limit := smallQueue
 	if len(payload) > wire.MaxPayload {
-		limit = largeQueue
+		if limit = largeQueue; c.sizes && kind == wire.KindData && !k.closed {
+			c.postCount(wire.KindSize, k, len(payload))
+		}
 	}
-	for {
+	for f := (wire.Frame{Kind: kind, Flags: wire.More, ID: k.id}); ; {
+		if c.gatherer != nil && c.writing && !k.closed && len(payload) > wire.MaxPayload { // A turn at writing spares a copy.
+			if err := c.wait(ctx, c.shorter.channel(), k.sendable.channel()); err != nil {
+				return err
+			}
+		}
 		if err := c.awaitQueue(ctx, k, limit); err != nil {
 			return err
 		}
@@ -76,10 +84,31 @@ func (c *Conn) enqueue(ctx context.Context, k *call, kind wire.Kind, payload []b
 			c.queue = wire.Frame{Kind: kind, ID: k.id, Payload: payload}.Append(c.queue)
 			return nil
 		}
-		c.queue = wire.Frame{Kind: kind, Flags: wire.More, ID: k.id, Payload: payload[:wire.MaxPayload]}.Append(c.queue)
-		payload = payload[wire.MaxPayload:]
-		c.flush()
+		if f.Payload, payload = payload[:wire.MaxPayload], payload[wire.MaxPayload:]; c.gatherer != nil && !c.writing {
+			c.writeInPlace(f)
+		} else {
+			c.queue = f.Append(c.queue)
+			c.flush()
+		}
+		if err := ctx.Err(); err != nil {
+			return rpc.AsError(err)
+		}
 	}
+}
+
+// writeInPlace is flush for the queue and then f, whose payload is copied only if it does not fit at once.
+func (c *Conn) writeInPlace(f wire.Frame) {
+	c.writing = true
+	buf := f.AppendHeader(c.takeQueue())
+	c.mu.Unlock()
+	n, err := c.gatherer.TryWriteBoth(buf, f.Payload)
+	c.mu.Lock()
+	if n < len(buf)+len(f.Payload) && err == nil {
+		go c.writeInBackground(append(buf[:copy(buf, buf[min(n, len(buf)):])], f.Payload[max(n-len(buf), 0):]...), 0)
+		return
+	}
+	c.wrote(buf, err)
+	c.writing = false // The sender has more, and flushes after that.
 }
 
 // flush sees to it that the queue gets written, and lets go of the mutex while it
@@ -157,6 +186,7 @@ func (c *Conn) wrote(buf []byte, err error) bool {
 	}
 	if c.writing = len(c.queue) > 0; !c.writing {
 		c.idle.raise()
+		c.shorter.raise()
 	}
 	return c.writing
 }

@@ -148,16 +148,28 @@ func (r *ring) wakeWriter() {
 	}
 }
 
-func (r *rings) TryWrite(p []byte) (total int, err error) {
+func (r *rings) TryWrite(p []byte) (int, error) { return r.TryWriteBoth(p, nil) }
+
+func (r *rings) TryWriteBoth(head, body []byte) (total int, err error) {
 	out := &r.out
 	out.mu.Lock()
 	defer out.mu.Unlock()
-	for spins := 0; ; spins++ {
-		n, err := r.copyIn(p[total:])
-		if total += n; total == len(p) || err != nil || spins == maxTrySpins || !out.spin.until(out.read, r.peerRead, false) {
-			return total, err
+	spins := 0
+	for _, p := range [][]byte{head, body} {
+		for len(p) > 0 {
+			n, err := r.copyIn(p)
+			if total, p = total+n, p[n:]; err != nil {
+				return total, err
+			}
+			if len(p) == 0 {
+				break
+			}
+			if spins++; spins > maxTrySpins || !out.spin.until(out.read, r.peerRead, false) {
+				return total, nil
+			}
 		}
 	}
+	return total, nil
 }
 
 func (r *rings) Write(p []byte) (total int, err error) {

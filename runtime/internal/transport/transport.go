@@ -19,6 +19,12 @@ type TryWriter interface {
 	TryWrite(p []byte) (int, error)
 }
 
+// Gatherer is a TryWriter that can write from two places at once.
+type Gatherer interface {
+	// TryWriteBoth is TryWrite of head and then body.
+	TryWriteBoth(head, body []byte) (int, error)
+}
+
 // Poller is a Transport whose bytes arrive without a system call. Its Read never
 // waits, and may return nothing. Only AwaitBell may overlap Read or the other methods.
 type Poller interface {
