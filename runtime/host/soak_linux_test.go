@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"sync"
@@ -23,7 +24,10 @@ var (
 	soakSeed = flag.Uint64("soak.seed", 1, "the seed of the soak's calls and upsets")
 )
 
-const soakCallers = 64
+const (
+	soakCallers = 64
+	soakSeats   = 24 // of each process of "p", so that some callers are always in the queue
+)
 
 // upset is what happens to the plugins in the middle of a round of calls.
 type upset string
@@ -44,6 +48,8 @@ type soak struct {
 	*rig
 	perRound int
 	runs     sync.Map // by the id of an open call: how often its callback ran
+	reloads  atomic.Int64
+	replaced sync.Map // by pid: the number of the reload that replaced the process
 
 	tallyMu sync.Mutex
 	tally   map[string]int
@@ -64,6 +70,7 @@ func (s *soak) onEvent(e host.Event) {
 	case host.EventStarted:
 		s.live[process] = true
 		s.tally["processes"]++
+		s.replaced.Delete(e.PID)
 	case host.EventExited, host.EventStopped:
 		equal(s.t, process+" had started when it "+string(e.Kind), s.live[process], true)
 		delete(s.live, process)
@@ -82,7 +89,7 @@ func runSoak(t *testing.T, transport string) {
 	rounds := scaled(1, 25) * len(upsetCycle)
 	s := &soak{rig: newRig(t), perRound: scaled(500, 5000), tally: map[string]int{}, live: map[string]bool{}}
 	s.ctx, s.back = t.Context(), s.callback
-	s.spec.Transport, s.spec.Instances = transport, 2
+	s.spec.Transport, s.spec.Instances, s.spec.MaxCalls = transport, 2, soakSeats
 	for _, spec := range []*host.Spec{&s.spec, s.peer("q")} {
 		spec.HealthInterval, spec.MaxRestarts = time.Second, rounds
 	}
@@ -96,6 +103,7 @@ func runSoak(t *testing.T, transport string) {
 	var warmHeap int64
 	for round := 0; round < rounds && !t.Failed(); round++ {
 		s.round(round, upsetCycle[round%len(upsetCycle)])
+		s.fillEverySeat()
 		if awaitUsage(t, running); round == 0 {
 			warmHeap = liveHeap()
 		}
@@ -106,6 +114,9 @@ func runSoak(t *testing.T, transport string) {
 	}
 	must(t, h.Close())
 	after, heapAfter := awaitUsage(t, before), awaitHeap(t, heap)
+	if _, err := os.Stat(filepath.Join(s.spec.Dir, "ended-normally")); err == nil {
+		t.Error("a stream that was cancelled ended normally")
+	}
 	s.tallyMu.Lock()
 	defer s.tallyMu.Unlock()
 	equal(t, "processes never reported ended", len(s.live), 0)
@@ -151,11 +162,31 @@ func (s *soak) round(round int, kind upset) {
 	})
 }
 
+// fillEverySeat wants no call to wait beside a free process, and so no seat lost to the round's upsets.
+func (s *soak) fillEverySeat() {
+	ctx, cancel := context.WithCancel(s.ctx)
+	var callers sync.WaitGroup
+	defer callers.Wait()
+	defer cancel()
+	for range 2*soakSeats + 1 {
+		callers.Go(func() { _, _ = s.client.Do(ctx, &msg{Text: "back hold"}) })
+	}
+	eventually(s.t, "a call in each seat, and one in the queue", func() bool {
+		status := s.plugin.Status()
+		return status.InFlight == 2*soakSeats+1 && status.Instances[0].InFlight == soakSeats && status.Instances[1].InFlight == soakSeats
+	})
+}
+
 // upset returns the process that it signalled, or -1.
 func (s *soak) upset(kind upset, p *host.Plugin, instance int) (pid int) {
 	if kind == reload {
+		old := p.Status().Instances
 		if err := p.Reload(s.ctx); err != nil {
 			s.t.Errorf("reload: %v", err)
+		}
+		number := s.reloads.Add(1)
+		for _, in := range old {
+			s.replaced.LoadOrStore(in.PID, number)
 		}
 		s.count(string(kind))
 		return -1

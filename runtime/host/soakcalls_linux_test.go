@@ -3,12 +3,15 @@ package host_test
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"iter"
 	"math/rand/v2"
 	"strconv"
 	"strings"
 	"sync/atomic"
+
+	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
 // soakRequest returns a request that no other call has. A few take several frames.
@@ -44,6 +47,31 @@ var soakCalls = []struct {
 		}
 		return ownReply(res, err, &msg{Text: req.Text, N: req.N})
 	}},
+	{"cached, through a peer", false, func(ctx context.Context, s *soak, req *msg) error {
+		reloads := s.reloads.Load()
+		res, err := s.client.Memo(ctx, &msg{Text: []string{"pid", "peer q pid"}[req.N%2], N: req.N % 8})
+		if err != nil {
+			return err
+		}
+		if by, ok := s.replaced.Load(int(res.N)); ok && by.(int64) <= reloads {
+			return fmt.Errorf("its reply is from process %d, which a reload had replaced", res.N)
+		}
+		return nil
+	}},
+	{"cancelled client stream", false, func(ctx context.Context, s *soak, _ *msg) error {
+		own, cancel := context.WithCancel(ctx)
+		defer cancel()
+		_, err := s.client.Up(own, func(yield func(*msg) bool) {
+			yield(&msg{Text: "doomed"})
+			cancel()
+		})
+		if err == nil {
+			return errors.New("it succeeded")
+		} else if rpc.CodeOf(err) == rpc.Canceled {
+			return nil
+		}
+		return err
+	}},
 	{"server stream", false, func(ctx context.Context, s *soak, req *msg) error {
 		return ownItems(s.client.Down(ctx, &msg{Text: "pid", N: 4, Data: req.Data}), req, false)
 	}},
@@ -71,6 +99,9 @@ func idempotent(command string) func(context.Context, *soak, *msg) error {
 func (s *soak) callback(ctx context.Context, req *msg) (*msg, error) {
 	if text, again := strings.CutPrefix(req.Text, "again "); again {
 		return s.client.Do(ctx, &msg{Text: "echo " + text, N: req.N})
+	}
+	if req.Text == "hold" {
+		<-ctx.Done()
 	}
 	if runs, open := s.runs.Load(req.N); open {
 		runs.(*atomic.Int32).Add(1)

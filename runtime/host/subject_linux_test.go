@@ -36,6 +36,8 @@ func TestMain(m *testing.M) {
 		runPlugin()
 	case "host":
 		runHost()
+	case "paused-host":
+		runPausedHost()
 	case "liar":
 		runLiar()
 	default:
@@ -268,15 +270,20 @@ func (s *subject) Down(ctx context.Context, req *msg, send func(*msg) error) err
 
 // Up adds up the items' N, and runs those that have a text.
 func (s *subject) Up(ctx context.Context, reqs iter.Seq2[*msg, error]) (*msg, error) {
-	sum := new(msg)
+	sum, doomed := new(msg), false
 	for req, err := range reqs {
-		if err == nil && req.Text != "" {
+		if err == nil && req.Text == "doomed" { // Its caller will cancel it.
+			doomed = true
+		} else if err == nil && req.Text != "" {
 			_, err = s.Do(ctx, req)
 		}
 		if err != nil {
 			return nil, err
 		}
 		sum.N += req.N
+	}
+	if doomed {
+		return nil, os.WriteFile("ended-normally", nil, 0o600)
 	}
 	return sum, nil
 }

@@ -32,6 +32,11 @@ func runSubject() {
 	}))
 }
 
+func (s *subject) Close() error {
+	fmt.Println("dropped the greeting", s.greeting)
+	return nil
+}
+
 func (s *subject) Echo(_ context.Context, req *testapi.Msg) (*testapi.Msg, error) { return req, nil }
 
 func (s *subject) Idem(ctx context.Context, req *testapi.Msg) (*testapi.Msg, error) {

@@ -90,6 +90,8 @@ func (f *fake) Do(ctx context.Context, req *msg) (*msg, error) {
 	if err := f.hold(ctx, req.N, func() error { return nil }); err != nil || req.Text == "" {
 		return res, err
 	}
+	f.m.locked(func() { f.handlers++ })
+	defer f.m.locked(func() { f.handlers-- })
 	return testapi.NewBackClient(plugin.Host(ctx)).Do(ctx, req)
 }
 

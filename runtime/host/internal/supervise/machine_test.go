@@ -299,6 +299,7 @@ func (m *machine) finish(t *rapid.T) {
 	m.locked(func() { m.upsets++ })
 	<-m.closing
 	time.Sleep(time.Minute)
+	synctest.Wait()
 	for id, c := range m.calls {
 		if c.cancel(); !c.ended {
 			t.Errorf("call %d outlasted the host", id)
