@@ -14,6 +14,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pluginart/pluginart/cmd/pluginart/internal/project"
+	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/gen"
 	"github.com/pluginart/pluginart/internal/installed"
 	"github.com/pluginart/pluginart/internal/manifest"
@@ -127,7 +129,11 @@ func (p *packer) build(ctx context.Context, env []string) error {
 	if len(p.plugin.Build) == 0 {
 		return nil
 	}
-	if err := p.run(ctx, env, p.plugin.Build...); err != nil {
+	command, err := project.BuildCommand(ctx, p.manifest.Dir, p.plugin.Build)
+	if err == nil {
+		err = p.run(ctx, env, command...)
+	}
+	if err != nil {
 		return fmt.Errorf("%s: the build failed: %w", p.plugin.Pos, err)
 	}
 	return nil
@@ -135,7 +141,7 @@ func (p *packer) build(ctx context.Context, env []string) error {
 
 func (p *packer) command(ctx context.Context, env []string, command ...string) *exec.Cmd {
 	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
-	cmd.Dir, cmd.WaitDelay = p.manifest.Dir, 5*time.Second
+	cmd.Dir, cmd.WaitDelay = fspath.Real(p.manifest.Dir), 5*time.Second
 	cmd.Env = append(cmd.Environ(), env...)
 	cmd.Cancel = func() error { return cmd.Process.Signal(os.Interrupt) }
 	return cmd
