@@ -83,6 +83,8 @@ func (p *Plan) adoptPlanned(s sdk) (err error) {
 			if f.data, err = s.adopt(Display(name), f.data); err != nil {
 				return err
 			}
+			// Generated code names the remedy for a runtime that is too old.
+			f.data = bytes.ReplaceAll(f.data, []byte("Upgrade "+version.Module+" "), []byte("Upgrade the SDK "))
 			p.files[name] = f
 		}
 	}

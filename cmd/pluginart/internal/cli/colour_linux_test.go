@@ -16,7 +16,7 @@ func onTerminal(t *testing.T, args ...string) string {
 	if err != nil {
 		t.Skip("skipped: no pseudo-terminals:", err)
 	}
-	defer screen.Close()
+	defer func() { _ = screen.Close() }()
 	n, err := unix.IoctlGetInt(int(screen.Fd()), unix.TIOCGPTN)
 	if err == nil {
 		err = unix.IoctlSetPointerInt(int(screen.Fd()), unix.TIOCSPTLCK, 0)
@@ -29,7 +29,7 @@ func onTerminal(t *testing.T, args ...string) string {
 		t.Fatal(err)
 	}
 	go func() {
-		defer terminal.Close()
+		defer func() { _ = terminal.Close() }()
 		Run(args, nil, terminal, terminal)
 	}()
 	shown, _ := io.ReadAll(screen) // It ends in an error once the terminal is closed.

@@ -168,7 +168,7 @@ func (w *watcher) wait(ctx context.Context) (string, error) {
 		case <-ctx.Done():
 			return "", nil
 		case <-w.events.Events:
-		case <-w.events.Errors: // Events were lost.
+		case <-w.events.Errors: //nolint:errcheck // Events were lost, which a look makes up for.
 		case <-quiet:
 			look = true
 		case <-overdue:

@@ -1,6 +1,7 @@
 package project
 
 import (
+	"bytes"
 	"context"
 	"io/fs"
 	"os"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/manifest"
+	"github.com/pluginart/pluginart/internal/textfile"
 )
 
 const goListTimeout = 10 * time.Second
@@ -72,7 +74,7 @@ func product(root string, m *manifest.Manifest, p *manifest.Plugin) (file string
 	rel, err := filepath.Rel(root, file)
 	info, statErr := os.Stat(file)
 	top, _, nested := strings.Cut(filepath.ToSlash(rel), "/")
-	if err != nil || statErr != nil || !filepath.IsLocal(rel) || nested && top[0] == '.' || isSource(filepath.ToSlash(rel)) {
+	if err != nil || statErr != nil || !filepath.IsLocal(rel) || nested && top[0] == '.' || isSource(filepath.ToSlash(rel)) || isLauncher(file) {
 		return "", time.Time{}
 	}
 	builtAt = info.ModTime()
@@ -87,6 +89,13 @@ func product(root string, m *manifest.Manifest, p *manifest.Plugin) (file string
 		})
 	}
 	return file, builtAt
+}
+
+// isLauncher reports whether a program is a short text, which can only hand over to other files.
+func isLauncher(file string) bool {
+	const maxBytes = 16 << 10
+	data, err := textfile.ReadBytes(file, maxBytes)
+	return err == nil && !nodeSources.has(file) && !bytes.Contains(data, []byte{0})
 }
 
 func isScript(arg string) bool {
