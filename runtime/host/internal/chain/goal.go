@@ -32,10 +32,12 @@ type need struct {
 var graph sync.Mutex
 
 // SetWays says that any one of the ways leads to g. With none, g needs nothing.
-func (g *Goal) SetWays(ways []*Goal) {
+// If none of them is open, those who wait for g must ask again, to learn whose cycle it is.
+func (g *Goal) SetWays(ways []*Goal) (open bool) {
 	graph.Lock()
 	defer graph.Unlock()
 	g.ways = ways
+	return g.reachable(map[*Goal]bool{})
 }
 
 // Await notes that ctx waits for g until done is called. It fails with [rpc.Cycle]

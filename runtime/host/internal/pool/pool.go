@@ -109,7 +109,11 @@ func (p *Pool) Offer(source Source, supply Supply) (wanted bool) {
 	defer p.mu.Unlock()
 	if source == p.source {
 		p.supply = supply
-		p.ready.SetWays(supply.Starts)
+		for open := p.ready.SetWays(supply.Starts); !open && p.queue[lane{}] != nil; {
+			e := p.queue[lane{}].Front()
+			p.remove(lane{}, e)
+			e.Value.(*waiter).granted <- grant{}
+		}
 	}
 	p.dispatch()
 	p.supply.Vain = p.supply.Vain && len(p.supply.Starts) == 0
@@ -264,9 +268,9 @@ func (p *Pool) acquire(ctx context.Context, t Ticket, stay bool) grant {
 	p.remove(l, e)
 	p.mu.Unlock()
 	if len(granted) > 0 { // It crossed with the end of the wait.
-		return <-granted
+		g = <-granted
 	}
-	if g.err == nil {
+	if g.member == nil && g.err == nil {
 		return p.acquire(ctx, t, stay)
 	}
 	return g
@@ -284,7 +288,7 @@ func (p *Pool) enqueue(l lane, need conn.Need) *list.Element {
 	return p.queue[l].PushBack(w)
 }
 
-// wait returns the zero grant if the call is hurried.
+// wait returns the zero grant if the call should ask again.
 func (p *Pool) wait(ctx context.Context, t Ticket, granted <-chan grant, patience time.Duration) grant {
 	var looks <-chan time.Time
 	if t.On == nil {

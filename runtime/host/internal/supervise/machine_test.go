@@ -44,6 +44,7 @@ type machine struct {
 	specs            []host.Spec
 	versions         [2]int64 // of "p" and "q"
 	closing          chan struct{}
+	askedToStop      []time.Time
 
 	mu         sync.Mutex
 	fakes      []*fake
@@ -210,7 +211,7 @@ func (m *machine) upset(t *rapid.T) {
 	m.locked(func() {
 		if alive := slices.DeleteFunc(slices.Clone(m.fakes), func(f *fake) bool { return f.gone }); len(alive) > 0 {
 			f := alive[pick%len(alive)]
-			m.upsets++
+			m.upsets, m.askedToStop = m.upsets+1, append(m.askedToStop, time.Now())
 			if f.upset = true; crash {
 				_ = f.pipe.Close()
 			}
@@ -220,13 +221,20 @@ func (m *machine) upset(t *rapid.T) {
 }
 
 func (m *machine) sleep(t *rapid.T) {
-	d := rapid.SampledFrom([]time.Duration{60 * time.Millisecond, longestBackoff, 3 * time.Second, shutdownTimeout}).Draw(t, "for")
-	m.locked(func() { // Time costs a call only if some process has been asked to stop.
-		if m.closing != nil || slices.ContainsFunc(m.fakes, func(f *fake) bool { return !f.gone && (f.upset || m.old(f)) }) {
-			m.upsets++
+	m.pass(rapid.SampledFrom([]time.Duration{60 * time.Millisecond, longestBackoff, 3 * time.Second, shutdownTimeout}).Draw(t, "for"))
+}
+
+// pass lets time go by, which costs a call only if some process runs out of it.
+func (m *machine) pass(d time.Duration) {
+	m.locked(func() {
+		for _, asked := range m.askedToStop {
+			if left := shutdownTimeout - time.Since(asked); left > -longestBackoff && left <= d {
+				m.upsets++
+			}
 		}
 	})
 	time.Sleep(d)
+	synctest.Wait()
 }
 
 func (m *machine) old(f *fake) bool { return f.version < m.versions[map[string]int{"q": 1}[f.plugin]] }
@@ -240,6 +248,7 @@ func (m *machine) reload(t *rapid.T) {
 		t.Fatalf("the reload gave %v", err)
 	}
 	if err == nil {
+		m.askedToStop = append(m.askedToStop, time.Now())
 		m.locked(func() { m.specs, m.versions[which] = specs, m.versions[which]+1 })
 	}
 }
@@ -252,6 +261,7 @@ func (m *machine) close(t *rapid.T) {
 }
 
 func (m *machine) beginClose() {
+	m.askedToStop = append(m.askedToStop, time.Now())
 	done, down := make(chan struct{}), m.host.Plugin("p").Status().State == host.StateRestarting
 	m.locked(func() {
 		if m.closing = done; down { // Calls that wait for a restart are turned away.
@@ -266,7 +276,7 @@ func (m *machine) beginClose() {
 
 // check holds after every step.
 func (m *machine) check(t *rapid.T) {
-	synctest.Wait()
+	m.pass(20 * time.Millisecond) // For the watchdog of a connection whose handler took its reader.
 	status := m.host.Plugin("p").Status()
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -70,7 +70,9 @@ func open(t *testing.T, specs []host.Spec, opts ...host.Option) *host.Host {
 	return h
 }
 
-func client(h *host.Host, name string) *testapi.TestClient { return testapi.NewTestClient(h.Plugin(name)) }
+func client(h *host.Host, name string) *testapi.TestClient {
+	return testapi.NewTestClient(h.Plugin(name))
+}
 
 func wantCycle(t *testing.T, began time.Time, err error, chain string) {
 	t.Helper()
