@@ -11,6 +11,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/pluginart/pluginart/internal/sandbox"
 )
 
 var apart = flag.Bool("faults.apart", false, "run every rule against each fault alone")
@@ -44,9 +46,22 @@ func conform(t *testing.T, args ...string) (results []result, out outcome) {
 
 func TestEachRuntimePassesEveryRule(t *testing.T) {
 	t.Parallel()
+	passEveryRule(t)
+	t.Run("sandboxed", func(t *testing.T) {
+		if err := sandbox.Check(sandbox.Rights{}); err != nil {
+			t.Skip("skipped: ", err)
+		}
+		// What Python has compiled by now.
+		compiled := os.Getenv("PYTHONPYCACHEPREFIX")
+		must(t, os.MkdirAll(compiled, 0o700))
+		passEveryRule(t, "--sandbox", "--read="+compiled)
+	})
+}
+
+func passEveryRule(t *testing.T, flags ...string) {
 	rules := allRules(t)
 	together(t, len(languages), languages, func(t *testing.T, language string) {
-		results, out := conform(t, append([]string{"--timeout=" + patience.String(), "--"}, program(t, "", language, "plugin")...)...)
+		results, out := conform(t, slices.Concat(flags, []string{"--timeout=" + patience.String(), "--"}, program(t, "", language, "plugin"))...)
 		for _, r := range results {
 			if r.Status != passed {
 				t.Error(r)

@@ -80,7 +80,7 @@ func (n *needs) python(path string, args []string) {
 		n.modules(n.absolute(folder))
 	}
 	if slices.Contains(args, "-m") {
-		if n.own(n.dir) {
+		if n.own(n.dir) || slices.Contains(n.given, "-m") {
 			n.modules(n.dir)
 		}
 	} else if script := n.scriptIn(args, ".py", ".pyz"); script != "" && filepath.Ext(script) != ".pyz" {

@@ -25,7 +25,8 @@ type needs struct {
 
 	// project bounds the source code that a script can lead to. It is "" until one is read.
 	project  string
-	packaged bool // the project is an installed package, and what lies above it is the user's
+	packaged bool     // the project is an installed package, and what lies above it is the user's
+	given    []string // the user's own arguments, which may lead anywhere
 
 	paths map[string]uint64 // access by path, with no links in it
 	seen  map[string]bool   // programs and libraries that were looked at
@@ -61,6 +62,9 @@ const (
 // find works out the needs of a program, and returns the file to run in its place.
 func (n *needs) find(r Rights, program string, args []string) string {
 	n.paths, n.seen = map[string]uint64{os.DevNull: accessWrite}, map[string]bool{}
+	if !n.packaged {
+		n.given = args
+	}
 	n.read(forAll...)
 	n.cgroup()
 	if r.Network {
@@ -168,7 +172,7 @@ func (n *needs) run(path string, args []string) {
 	} else if n.own(path) && n.first("script "+path) {
 		n.read(path)
 		n.enter(path)
-		n.script(path, string(text))
+		n.script(path, string(text), args)
 	}
 }
 
@@ -193,18 +197,18 @@ func (n *needs) program(path string, args []string) {
 		n.python(path, args)
 	case nodeName.MatchString(name):
 		n.node(path, args)
-	case shellName.MatchString(name) && len(args) > 1 && args[0] == "-c":
-		n.shell("", args[1])
+	case shellName.MatchString(name) && len(args) > 1 && args[0] == "-c" && n.first("text "+args[1]):
+		n.shell("", args[1], nil)
 	case shellName.MatchString(name):
-		if script := n.scriptIn(args, ".sh"); script != "" {
+		if script := n.scriptIn(args, ".sh"); script != "" && n.first("script "+script) {
 			n.enter(script)
-			n.shell(script, string(head(script)))
+			n.shell(script, string(head(script)), args[1:])
 		}
 	}
 }
 
 // script grants the interpreter that a #! line names.
-func (n *needs) script(path, text string) {
+func (n *needs) script(path, text string, args []string) {
 	line, _, _ := strings.Cut(text[len("#!"):], "\n")
 	words := strings.Fields(line)
 	if len(words) > 0 && filepath.Base(words[0]) == "env" {
@@ -214,25 +218,27 @@ func (n *needs) script(path, text string) {
 	if len(words) == 0 {
 		return
 	}
-	interpreter := n.command(words[0])
-	if n.program(interpreter, []string{path}); shellName.MatchString(filepath.Base(interpreter)) {
-		n.shell(path, text)
+	if interpreter := n.command(words[0]); shellName.MatchString(filepath.Base(interpreter)) {
+		n.object(interpreter, nil)
+		n.shell(path, text, args)
+	} else {
+		n.program(interpreter, []string{path})
 	}
 }
 
 var execLine = regexp.MustCompile(`\bexec"?[ \t]+([^;\n]*)`)
 
 // shell follows a wrapper to the program that it becomes.
-func (n *needs) shell(path, text string) {
-	if !n.first("shell " + path + text) {
-		return
-	}
+func (n *needs) shell(path, text string, args []string) {
 	here := filepath.Dir(path)
 	expand := strings.NewReplacer(`${0%/*}`, here, "$0", path, `"`, "", "'", "")
 	for _, match := range execLine.FindAllStringSubmatch(strings.ReplaceAll(text, `$(dirname "$0")`, `${0%/*}`), 8) {
 		words := strings.Fields(match[1])
 		for i := range words {
 			words[i] = expand.Replace(words[i])
+		}
+		if at := slices.Index(words, "$@"); at > 0 {
+			words = slices.Replace(words, at, at+1, args...)
 		}
 		if len(words) > 0 {
 			n.run(n.command(words[0]), words[1:])
@@ -244,7 +250,7 @@ func (n *needs) shell(path, text string) {
 func (n *needs) scriptIn(args []string, extensions ...string) string {
 	for _, arg := range args {
 		path, err := filepath.EvalSymlinks(n.absolute(arg))
-		if err == nil && isFile(path) && n.own(path) && (slices.Contains(extensions, filepath.Ext(path)) || n.paths[path] != 0) {
+		if err == nil && isFile(path) && (n.own(path) || slices.Contains(n.given, arg)) && (slices.Contains(extensions, filepath.Ext(path)) || n.paths[path] != 0) {
 			n.read(path)
 			return path
 		}

@@ -39,13 +39,14 @@ func TestPythonGetsItsCodeAndNoOtherFileOfItsProject(t *testing.T) {
 		".env": "secret", "helper.py": "", "plugin/__init__.py": "", "plugin/part.py": "", "main.py": pythonProbe,
 		"bin/venv":      "#!/bin/sh\n\"exec\" \"${0%/*}/../.venv/bin/python\" \"$0\" \"$@\"\n" + pythonProbe,
 		"env":           "#!/usr/bin/env python3\n" + pythonProbe,
+		"tools/run":     "#!/bin/sh\nexec " + python + " \"$@\"\n",
 		"wrapper":       "#!/bin/sh\nexec python3 -m main\n",
 		"shims/python3": "#!/bin/sh\nactual=$(echo " + python + ")\nexec $actual \"$@\"\n",
 	})
 	must(exec.Command(python, "-m", "venv", "--without-pip", filepath.Join(root, ".venv")).Output())
 	ok(t, os.WriteFile(filepath.Join(matches(root, ".venv/lib/*/site-packages")[0], "project.pth"), []byte("../../../..\n"), 0o644))
 	t.Setenv("PATH", filepath.Join(root, "shims")+":/usr/bin:/bin")
-	for _, command := range [][]string{{root + "/bin/venv"}, {root + "/env"}, {root + "/wrapper"}, {"python3", "main.py"}, {python, "-m", "main"}} {
+	for _, command := range [][]string{{root + "/bin/venv"}, {root + "/env"}, {root + "/wrapper"}, {root + "/tools/run", "main.py"}, {"python3", "main.py"}, {python, "-m", "main"}} {
 		if got := runIn(t, root, command...); got != "confined" {
 			t.Errorf("%s printed %q", command, got)
 		}

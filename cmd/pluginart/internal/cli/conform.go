@@ -9,6 +9,8 @@ import (
 
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/conform"
 	"github.com/pluginart/pluginart/conformance"
+	"github.com/pluginart/pluginart/internal/fspath"
+	"github.com/pluginart/pluginart/internal/sandbox"
 )
 
 func conformCommand() *cobra.Command {
@@ -29,6 +31,8 @@ The exit code is 1 if any failed.`,
 	names := cmd.Flags().StringSlice("rule", nil, "only the rule or group with this `ID`; may be repeated")
 	transport := choiceFlag(cmd, "transport", "what to connect over", append([]string{"all"}, conform.Transports()...)...)
 	timeout := cmd.Flags().Duration("timeout", conform.DefaultTimeout, "how long each wait for the plugin may take")
+	sandboxed := cmd.Flags().Bool("sandbox", false, "run the plugin as sandbox = true does")
+	readable := cmd.Flags().StringArray("read", nil, "with --sandbox, also let it read this `PATH`; may be repeated")
 	output := outputFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		rules, err := conform.Rules(*names...)
@@ -39,6 +43,8 @@ The exit code is 1 if any failed.`,
 			return usagef("give one of a command, --print-schema and --list")
 		case *timeout <= 0:
 			return usagef("--timeout must be above zero")
+		case len(*readable) > 0 && !*sandboxed:
+			return usagef("--read goes with --sandbox")
 		case *printSchema:
 			return output(conformance.Schema, conformance.Schema)
 		case *list:
@@ -51,6 +57,15 @@ The exit code is 1 if any failed.`,
 		opts := conform.Options{Command: args, Rules: rules, Transports: []string{*transport}, Timeout: *timeout}
 		if *transport == "all" {
 			opts.Transports = conform.Transports()
+		}
+		if *sandboxed {
+			opts.Sandbox = new(sandbox.Rights)
+		}
+		for _, path := range *readable {
+			if path, err = fspath.Abs(path); err != nil {
+				return err
+			}
+			opts.Sandbox.Read = append(opts.Sandbox.Read, path)
 		}
 		count := map[string]int{}
 		err = conform.Run(cmd.Context(), opts, func(r conform.Result) error {

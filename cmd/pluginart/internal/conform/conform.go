@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pluginart/pluginart/internal/sandbox"
 	"github.com/pluginart/pluginart/internal/suggest"
 )
 
@@ -94,6 +95,8 @@ type Options struct {
 	Command    []string
 	Rules      []Rule
 	Transports []string
+	// Sandbox is what the program is granted, or nil for no sandbox.
+	Sandbox *sandbox.Rights
 	// Timeout bounds each wait for the plugin.
 	Timeout time.Duration
 }

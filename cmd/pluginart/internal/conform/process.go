@@ -1,6 +1,7 @@
 package conform
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"os"
@@ -9,6 +10,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/pluginart/pluginart/internal/sandbox"
 	"github.com/pluginart/pluginart/internal/wire"
 )
 
@@ -29,23 +31,34 @@ type process struct {
 }
 
 // startProcess runs the command on a transport, or on none if that is empty.
-func startProcess(command []string, transport string) (*process, error) {
+func startProcess(ctx context.Context, command []string, transport string, rights *sandbox.Rights) (*process, error) {
 	p := &process{cmd: exec.Command(command[0], command[1:]...), exited: make(chan struct{})}
 	p.cmd.Env = slices.DeleteFunc(os.Environ(), func(variable string) bool {
 		return strings.HasPrefix(variable, wire.EnvTransport+"=") || strings.HasPrefix(variable, wire.EnvSharedMemory+"=")
 	})
 	theirs, err := p.connect(transport)
 	defer closeAll(theirs)
+	var confinement *sandbox.Confinement
+	if err == nil {
+		confinement, err = sandbox.Limits{Rights: rights}.Prepare(ctx, p.cmd)
+	}
 	if err == nil {
 		err = startGroup(p.cmd)
 	}
+	if err == nil {
+		if err = confinement.Enter(ctx, p.cmd.Process.Pid); err != nil {
+			_, _ = p.cmd.Process.Kill(), p.cmd.Wait()
+		}
+	}
 	if err != nil {
 		p.abandon()
+		confinement.Close()
 		return nil, fmt.Errorf("start the plugin: %w", err)
 	}
 	go func() {
 		_ = p.cmd.Wait() // The state says how it ended.
 		killGroup(p.cmd.Process)
+		confinement.Close()
 		close(p.exited)
 	}()
 	return p, nil

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/pluginart/pluginart/conformance/go/api"
+	"github.com/pluginart/pluginart/internal/sandbox"
 	"github.com/pluginart/pluginart/internal/wire"
 )
 
@@ -34,6 +35,7 @@ type session struct {
 	*process
 	ctx       context.Context
 	command   []string
+	rights    *sandbox.Rights
 	transport string
 	timeout   time.Duration
 
@@ -64,7 +66,7 @@ type arrival struct {
 
 func newSession(r *runner) *session {
 	return &session{
-		ctx: r.ctx, command: r.opts.Command, transport: r.transport, timeout: r.opts.Timeout,
+		ctx: r.ctx, command: r.opts.Command, rights: r.opts.Sandbox, transport: r.transport, timeout: r.opts.Timeout,
 		arrivals: make(chan arrival, 64), closed: make(chan struct{}),
 		calls: map[uint64]*call{}, contracts: map[uint64][]byte{}, nextID: 1,
 	}
@@ -72,7 +74,7 @@ func newSession(r *runner) *session {
 
 func (s *session) launch() {
 	var err error
-	s.process, err = startProcess(s.command, s.transport)
+	s.process, err = startProcess(s.ctx, s.command, s.transport, s.rights)
 	must(err)
 	if s.transport != "" {
 		go s.read()
