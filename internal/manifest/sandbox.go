@@ -41,11 +41,4 @@ func checkProgramResources(p *Plugin, own map[string]value) {
 	if _, ok := resources["memory"]; !ok && p.Sandbox == nil {
 		p.Resources.Memory = 0
 	}
-	// Until the host enforces these keys, this variable makes it refuse the plugin.
-	if p.Sandbox != nil || p.Resources.Memory > 0 {
-		if p.Env == nil {
-			p.Env = map[string]string{}
-		}
-		p.Env["PLUGINART_UNENFORCED"] = "1"
-	}
 }

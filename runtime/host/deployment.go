@@ -76,7 +76,7 @@ func (h *Host) launchers(s *Spec) []launch.Launcher {
 		launcher = s.Container.launcher(s)
 	case s.Path != "":
 		binary := launch.Binary{
-			Path: s.Path, Args: s.Args, Dir: s.Dir, Env: s.Env, PassEnv: s.PassEnv, Stdin: s.Stdin, SHA256: s.SHA256,
+			Path: s.Path, Args: s.Args, Dir: s.Dir, Env: s.Env, PassEnv: s.PassEnv, Stdin: s.Stdin, SHA256: s.SHA256, Limits: s.limits(),
 			Stdio: s.Transport == manifest.TransportStdio, SharedMemory: s.Transport == manifest.TransportAuto,
 		}
 		if launcher = &binary; s.installed != nil && s.installed.Dir == s.Path {

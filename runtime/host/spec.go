@@ -38,6 +38,10 @@ type Spec struct {
 	// Transport is "auto", "socket" or "stdio".
 	Transport string
 	SHA256    string
+	// Sandbox confines the program. The default is all of the host's rights.
+	Sandbox *Sandbox
+	// Memory limits the program, in bytes.
+	Memory int64
 
 	// Container, in place of Path, runs an image. Args, Env and PassEnv apply to it.
 	Container *Container
@@ -100,6 +104,9 @@ func specsOf(m *manifest.Manifest) []Spec {
 			RestartBackoffMax: p.RestartBackoffMax, MaxMessageBytes: p.MaxMessageBytes,
 			MaxCalls: p.MaxCalls, ConfigLifetime: p.ConfigLifetime,
 		}
+		if p.Type != manifest.TypeDocker {
+			specs[i].Sandbox, specs[i].Memory = (*Sandbox)(p.Sandbox), p.Resources.Memory
+		}
 		if pkg := packages[p.Name]; pkg != nil {
 			specs[i].Path, specs[i].installed = pkg.Dir, pkg
 		}
@@ -131,6 +138,9 @@ func (s Spec) resolve() (*Spec, error) {
 	err := s.check()
 	if err == nil {
 		s.Dir, err = fspath.Abs(s.Dir)
+	}
+	if err == nil {
+		err = s.resolveLimits()
 	}
 	if err == nil && s.Container != nil {
 		s.Container, err = s.Container.resolve(s.Dir)

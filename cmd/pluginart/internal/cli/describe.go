@@ -11,7 +11,7 @@ func describeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "describe PLUGIN",
 		Short: "Show a plugin's services and their types",
-		Long:  "Show a plugin's services and their types. The plugin is started only if its description is not cached.\nPLUGIN is a name in the manifest or, if it has a slash, a program's path.",
+		Long:  "Show a plugin's services and their types, and its rights if they are limited. The plugin is started only if its description is not cached.\nPLUGIN is a name in the manifest or, if it has a slash, a program's path.",
 		Example: `  pluginart describe hello
   pluginart describe ./bin/hello
   pluginart describe hello --format json`,
@@ -20,7 +20,8 @@ func describeCommand() *cobra.Command {
 	find, logger, output := manifestFlag(cmd), verboseFlag(cmd), outputFlag(cmd)
 	completeTarget(cmd, find, false)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		return withTarget(cmd.Context(), find, args[0], logger(), func(_ *host.Plugin, plugin *describe.Plugin) error {
+		return withTarget(cmd.Context(), find, args[0], logger(), func(p *host.Plugin, plugin *describe.Plugin) error {
+			plugin.Rights = describe.RightsOf(p.Spec())
 			return output(plugin.Text(), plugin)
 		})
 	}

@@ -12,6 +12,7 @@ type jsonPlugin struct {
 	Source   string        `json:"source,omitempty"`
 	Error    string        `json:"error,omitempty"`
 	Services []jsonService `json:"services"`
+	Rights
 }
 
 type jsonService struct {
@@ -23,7 +24,7 @@ type jsonService struct {
 
 // MarshalJSON returns the plugin's services, each with its contract's descriptor.
 func (p *Plugin) MarshalJSON() ([]byte, error) {
-	out := jsonPlugin{Name: p.Name, Version: p.Version, Source: p.Source, Services: []jsonService{}}
+	out := jsonPlugin{Name: p.Name, Version: p.Version, Source: p.Source, Rights: p.Rights, Services: []jsonService{}}
 	if p.Err != nil {
 		out.Error = p.Err.Error()
 	}

@@ -15,6 +15,7 @@ import (
 type Plugin struct {
 	Name     string
 	Services []*Service
+	Rights   Rights
 	Err      error // why its services are not known
 
 	Source, Version string // of an installed plugin

@@ -16,6 +16,7 @@ import (
 // Text returns the plugin's services and the types they use, much as a schema has them.
 func (p *Plugin) Text() string {
 	w := &writer{seen: map[string]bool{}}
+	w.printf("%s", p.Rights.text())
 	for _, s := range p.Services {
 		w.contract = s.Info.Contract.Hash
 		w.printf("// Contract %s\n", w.contract)

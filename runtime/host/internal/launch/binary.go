@@ -34,9 +34,6 @@ func (b *Binary) String() string { return b.Path }
 
 // Launch checks the program and starts it. It waits out a passing shortage, while ctx lasts.
 func (b *Binary) Launch(ctx context.Context, log *output.Log) (*Link, error) {
-	if b.Env["PLUGINART_UNENFORCED"] != "" {
-		return nil, Permanent(errors.New("this host cannot enforce sandbox or resources.memory for a program"))
-	}
 	return patiently(ctx, func() (*Link, error) { return b.launch(ctx, log) })
 }
 

@@ -45,6 +45,14 @@ func (b *Binary) Locate() (string, error) {
 // a program with no extension, as `go build -o bin/hello` makes on every system.
 func lookPath(name string) (string, error) {
 	path, err := exec.LookPath(name)
+	if runtime.GOOS == "windows" && (name == "python3" || name == "python") {
+		// Installers offer different names, and the Store's stand-in, which runs nothing, has them too.
+		for _, other := range []string{name, "python", "py"} {
+			if found, err := exec.LookPath(other); err == nil && !strings.Contains(found, `\WindowsApps\`) {
+				return found, nil
+			}
+		}
+	}
 	if runtime.GOOS != "windows" || filepath.Ext(name) != "" || filepath.Base(name) == name || !strings.HasPrefix(platform(name), "Windows") {
 		return path, err
 	}

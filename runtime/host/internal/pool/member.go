@@ -62,6 +62,8 @@ type Member struct {
 	Address string
 	// Program changes when the plugin's code does. It is empty if unknown.
 	Program string
+	// Advise adds to the message of a handler's error, unless it is nil.
+	Advise func(message string) string
 
 	touched atomic.Bool
 	ended   chan struct{}

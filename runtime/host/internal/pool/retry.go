@@ -70,6 +70,10 @@ func (m *Member) attempt(ctx context.Context, seat conn.Seat, call *rpc.Call) (o
 		return outcome, false, nil
 	}
 	switch e := rpc.AsError(err); {
+	case e.FromHandler && m.Advise != nil:
+		if advice := m.Advise(e.Message); advice != "" {
+			e.Message, err = e.Message+advice, e
+		}
 	case e.Code != rpc.Unavailable || e.FromHandler:
 	case outcome != conn.Answered && closed(m.Conn.Done()):
 		err = m.explain(ctx, outcome, err)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 
+	"github.com/pluginart/pluginart/internal/sandbox"
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/host/internal/launch"
 	"github.com/pluginart/pluginart/runtime/host/internal/pool"
@@ -26,6 +27,9 @@ func (s *Supervisor) start(sl *slot) (*Process, error) {
 	}
 	p := &Process{Member: pool.NewMember(), Name: sl.launcher.String(), policy: &s.Policy, link: link}
 	p.Program = link.Program
+	if link.Limits != (sandbox.Limits{}) {
+		p.Advise = p.advice
+	}
 	if server, ok := sl.launcher.(interface{ Server() string }); ok {
 		p.Address = server.Server()
 	}
@@ -60,11 +64,23 @@ func (p *Process) abandon(step string, err error, timedOut bool) error {
 		refusal, _ := errors.AsType[*rpc.Error](err) // Only one of these has that code.
 		return launch.Permanent(rpc.Errorf(rpc.Unauthenticated, "%s refused the host: %s", p.Name, refusal.Message))
 	case timedOut:
-		return fmt.Errorf("%s did not %s within startup_timeout (%s)%s", p.Name, step, p.policy.StartupTimeout, p.stderr())
+		advice := p.advice(p.stderr())
+		if advice == "" && p.link.Limits.Memory > 0 { // Node waits for ever for a thread that it could not make.
+			advice = " (it may have run out of memory; " + p.link.Limits.MemoryKey() + ")"
+		}
+		return fmt.Errorf("%s did not %s within startup_timeout (%s)%s%s", p.Name, step, p.policy.StartupTimeout, advice, p.stderr())
 	case !exited || errors.Is(err, wire.ErrProtocol):
-		return fmt.Errorf("%s could not %s: %w%s", p.Name, step, err, p.stderr())
-	case p.link.Process.Exit().Success && p.Conn == nil:
+		return fmt.Errorf("%s could not %s: %w%s%s", p.Name, step, err, p.advice(err.Error()), p.stderr())
+	case p.link.Process.Exit().Status == "exit status 0" && p.Conn == nil:
 		return fmt.Errorf("%s exited with status 0 and no handshake; is it a pluginart plugin?%s", p.Name, p.stderr())
 	}
 	return fmt.Errorf("%s ended (%s) before it could %s%s", p.Name, p.link.Process.Exit().Status, step, p.stderr())
+}
+
+// advice names the limit that may be behind a failure, to append to its message.
+func (p *Process) advice(failure string) string {
+	if advice := p.link.Limits.Advice(failure); advice != "" {
+		return " (" + advice + ")"
+	}
+	return ""
 }
