@@ -13,7 +13,7 @@ type Described interface {
 	Message
 	// XXX_Table returns the table's full name and its contract's descriptor.
 	// No field of any schema can get this method's name.
-	XXX_Table() (name, descriptor string) //nolint:staticcheck // See above.
+	XXX_Table() (name, descriptor string)
 }
 
 // OrZero returns p, or a new zero value for nil. Getters are written with it.

@@ -89,7 +89,7 @@ func Chunks[M any](ctx context.Context, r io.Reader, wrap func([]byte) M) (conte
 		buf := make([]byte, chunkSize)
 		for {
 			n, err := r.Read(buf)
-			if n > 0 && !yield(wrap(bytes.Clone(buf[:n]))) || err == io.EOF { //nolint:errorlint // Only io.EOF itself is the end.
+			if n > 0 && !yield(wrap(bytes.Clone(buf[:n]))) || err == io.EOF {
 				return
 			}
 			if err != nil {
