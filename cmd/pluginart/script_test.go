@@ -15,6 +15,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
+	"github.com/pluginart/pluginart/internal/sandbox"
 	"github.com/pluginart/pluginart/internal/testenv"
 )
 
@@ -32,6 +33,7 @@ func TestMain(m *testing.M) {
 //	forge DIR                    serve github.com from the git repositories in DIR
 //	need TOOL...                 put tools on PATH, or skip (in CI, fail)
 //	only TOOL...                 leave nothing on PATH but pluginart and these
+//	[sandbox]                    a condition: this system can enforce one
 func TestScripts(t *testing.T) {
 	testenv.Slow(t)
 	goEnv := goEnvironment(t)
@@ -50,6 +52,12 @@ func TestScripts(t *testing.T) {
 			env.Values[readingKey{}] = new(reading)
 			env.Setenv("HOME", filepath.Join(env.WorkDir, ".home"))
 			return os.Mkdir(env.Getenv("HOME"), 0o755)
+		},
+		Condition: func(name string) (bool, error) {
+			if name != "sandbox" {
+				return false, fmt.Errorf("unknown condition %q", name)
+			}
+			return sandbox.Check(sandbox.Rights{}) == nil, nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"exits": exits, "await": await, "need": need, "only": only, "doc": doc, "forge": forge,
