@@ -36,7 +36,7 @@ require (
 
 require (
 	github.com/fsnotify/fsnotify v1.10.1
-	golang.org/x/crypto v0.59.0 // indirect
+	golang.org/x/crypto v0.59.0
 )
 
 require (

@@ -93,6 +93,7 @@ func newClient(opts Options) *http.Client {
 
 func checkRedirect(req *http.Request, via []*http.Request) error {
 	first := via[0].URL
+	req.Header.Del("Referer") // It could hold the token of an earlier redirect.
 	switch {
 	case len(via) >= maxRedirects:
 		return fmt.Errorf("the server redirects in a loop: gave up after %d redirects, at %s", maxRedirects, shown(req.URL))

@@ -34,7 +34,7 @@ type Offer struct {
 	Sandboxed bool
 	// Rights are those that the plugin does not have yet.
 	Rights Rights
-	// Escapes is set if the rights let it change the manifest, and so grant itself others.
+	// Escapes is set if the rights let it change the manifest, the lock or installed files, and so gain others.
 	Escapes bool
 }
 
@@ -63,7 +63,7 @@ func (o Offer) String() string {
 	line(r.Subprocesses, "  asks to start programs")
 	list("asks to call the host's", r.Services)
 	list("asks for the variables", r.PassEnv)
-	line(o.Escapes, "  could then change the manifest, and so grant itself any right")
+	line(o.Escapes, "  could then change what is installed, and so gain any right")
 	return b.String()
 }
 
@@ -92,7 +92,8 @@ func (s *session) approve(ctx context.Context, j *job, pin, old *installed.Pin) 
 	offer.Rights = Rights(j.grant)
 	offer.Escapes = slices.ContainsFunc(j.grant.Write, func(path string) bool {
 		path = fspath.Real(resolve(dir, path))
-		return holds(path, fspath.Real(s.Manifest)) || holds(path, fspath.Real(installed.LockPath(s.manifest)))
+		store := fspath.Real(s.store)
+		return holds(path, fspath.Real(s.Manifest)) || holds(path, fspath.Real(installed.LockPath(s.manifest))) || holds(path, store) || holds(store, path)
 	})
 	for _, service := range pin.Services {
 		offer.Services = append(offer.Services, service.Name)

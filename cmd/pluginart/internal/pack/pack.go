@@ -74,6 +74,11 @@ func Package(ctx context.Context, m *manifest.Manifest, name string, opts Option
 	if err != nil {
 		return nil, err
 	}
+	for _, arg := range here.args {
+		if filepath.IsLocal(arg) && exists(filepath.Join(m.Dir, arg)) {
+			p.Logger.WarnContext(ctx, "args names a file of the project, which the package does not hold", "file", arg)
+		}
+	}
 	description, err := p.describe(ctx, here)
 	if err != nil {
 		return nil, err
