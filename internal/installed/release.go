@@ -21,8 +21,10 @@ const (
 	Here = runtime.GOOS + "/" + runtime.GOARCH
 	// Anywhere is the platform of a package that needs only an interpreter.
 	Anywhere = "any"
+)
 
-	// MaxArchiveBytes, MaxUnpackedBytes and MaxFiles bound a package.
+// These bound a package.
+const (
 	MaxArchiveBytes  = 2 << 30
 	MaxUnpackedBytes = 8 << 30
 	MaxFiles         = 100_000

@@ -133,7 +133,7 @@ func Unpack(ctx context.Context, archive io.Reader, dir string, limit int64) err
 	r := tar.NewReader(io.LimitReader(unzipped, limit+installed.MaxFiles*perEntry))
 	for count, left := 1, limit; ctx.Err() == nil; count++ {
 		header, err := r.Next()
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil && !errors.Is(err, tar.ErrInsecurePath) {
 			return fmt.Errorf("the archive is damaged: %w", err)

@@ -89,7 +89,7 @@ func installerFlags(cmd *cobra.Command) func(manifestPath string) (*install.Inst
 			}
 			cmd.PrintErr("Install it? [y/N] ")
 			line, err := answer(ctx, func() (string, error) { return typed.ReadString('\n') })
-			if err == io.EOF {
+			if errors.Is(err, io.EOF) {
 				err = nil
 			}
 			return slices.Contains([]string{"y", "yes"}, strings.ToLower(strings.TrimSpace(line))), err

@@ -14,6 +14,7 @@ import (
 	"strings"
 
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/describe"
+	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/manifest"
 )
 
@@ -28,7 +29,7 @@ type Program struct {
 // Add starts a program once and, if it proves to be a plugin, appends it to the
 // manifest, which need not exist.
 func Add(ctx context.Context, manifestPath string, program Program, log *slog.Logger) (*describe.Plugin, error) {
-	file, err := filepath.Abs(manifestPath)
+	file, err := fspath.Abs(manifestPath)
 	if err != nil {
 		return nil, err
 	}
@@ -75,8 +76,8 @@ func Add(ctx context.Context, manifestPath string, program Program, log *slog.Lo
 
 // digestOf returns the SHA-256 of the file that a manifest in dir runs for path.
 func digestOf(dir, path string) (string, error) {
-	if !filepath.IsAbs(path) && filepath.Base(path) != path {
-		path = dir + string(filepath.Separator) + path
+	if filepath.Base(path) != path {
+		path = fspath.Join(dir, path)
 	}
 	path, err := exec.LookPath(path)
 	if err != nil {
@@ -103,11 +104,11 @@ func pathFrom(dir, program string) (string, error) {
 			return program, nil
 		}
 	}
-	abs, err := filepath.Abs(program)
+	abs, err := fspath.Abs(program)
 	if err != nil {
 		return "", err
 	}
-	switch rel, err := filepath.Rel(dir, abs); {
+	switch rel, err := fspath.Rel(dir, abs); {
 	case err == nil && filepath.IsLocal(rel):
 		return "./" + rel, nil
 	case err == nil && !filepath.IsAbs(program):
