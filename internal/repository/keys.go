@@ -101,7 +101,7 @@ func PublicKey(given string) (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("the key is neither a public key nor a file that holds one: %w", err)
 	}
-	if key.UnmarshalText([]byte(strings.TrimSpace(text))) != nil {
+	if words := strings.Fields(text); len(words) == 0 || key.UnmarshalText([]byte(words[len(words)-1])) != nil {
 		return "", fmt.Errorf("%s is not a public key; name the author's .pub file", given)
 	}
 	return key.String(), nil
