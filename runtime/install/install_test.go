@@ -276,6 +276,16 @@ func TestOldVersionsGoButForTheLastAndThoseThatRun(t *testing.T) {
 	}
 }
 
+func TestAFailureWithNoLockKeepsTheFiles(t *testing.T) {
+	a, u := newAuthor(t).release("1.0.0"), newUser(t)
+	check(u.install(Request{Source: a.dist}))
+	lock := get(u.lockPath())
+	check(errors.Join(os.Remove(u.lockPath()), os.RemoveAll(a.dist)))
+	wantError(t, u.sync(), "holds no package")
+	put(u.lockPath(), lock)
+	u.wantVersion("1.0.0")
+}
+
 func TestAKillBetweenAnyTwoWritesLeavesAVersionThatRuns(t *testing.T) {
 	a, u := newAuthor(t).release("1.0.0", "2.0.0"), newUser(t)
 	check(u.install(Request{Source: a.dist, Version: "1"}))

@@ -115,7 +115,7 @@ func (s *session) prune(ctx context.Context) {
 	for _, folder := range folders {
 		name, _, _ := strings.Cut(folder.Name(), "@")
 		path := filepath.Join(s.store, folder.Name())
-		if s.lock.Named(name) != nil && !spared[name] {
+		if _, absent := s.manifest.Plugin(name); absent == nil && !spared[name] {
 			spared[name] = true
 		} else if name == s.removed || !userfile.InUse(filepath.Join(path, installed.DescriptionFile)) {
 			if err := os.Rename(path, s.scratch()); err != nil {
