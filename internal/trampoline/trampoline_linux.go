@@ -41,7 +41,7 @@ func readPlan(fd int) (*Plan, bool) {
 	var r reader
 	for chunk := make([]byte, 16<<10); ; {
 		n, err := syscall.Read(fd, chunk)
-		if err == syscall.EINTR { //nolint:errorlint // Package syscall wraps nothing.
+		if err == syscall.EINTR {
 			continue
 		} else if n <= 0 {
 			break
