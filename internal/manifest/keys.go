@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"os"
 	"regexp"
+	"runtime"
 	"strconv"
 	"strings"
 )
@@ -109,6 +110,9 @@ func (v value) program() string {
 		return path
 	}
 	if info, err := os.Stat(path); err == nil && !info.IsDir() {
+		return path
+	}
+	if _, err := os.Stat(path + ".exe"); err == nil && runtime.GOOS == "windows" {
 		return path
 	}
 	return name

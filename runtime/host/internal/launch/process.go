@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"regexp"
 	"runtime"
 	"strings"
 	"sync"
@@ -112,14 +113,18 @@ func (p *process) spawn(ctx context.Context) (*sandbox.Confinement, error) {
 	return confinement, err
 }
 
+// fault matches how a program ends that did not check an allocation. Go's runtime at times does not.
+var fault = regexp.MustCompile(`(?m)^(signal: (segmentation|abort|bus|trace|illegal)|SIG(SEGV|ABRT|BUS): )`)
+
 // advise adds to a failure the limit that may be behind it.
 func (p *process) advise() {
 	if p.exit.Success {
 		return
 	}
-	if advice := p.limits.Advice(strings.Join(p.exit.Stderr, "\n")); advice != "" {
+	stderr := strings.Join(p.exit.Stderr, "\n")
+	if advice := p.limits.Advice(stderr); advice != "" {
 		p.exit.Status += "; " + advice
-	} else if p.limits.Memory > 0 && strings.HasPrefix(p.exit.Status, "signal: ") && p.exit.Status != "signal: killed" {
+	} else if p.limits.Memory > 0 && fault.MatchString(p.exit.Status+"\n"+stderr) {
 		p.exit.Status += "; it may have run out of memory; " + p.limits.MemoryKey()
 	}
 }

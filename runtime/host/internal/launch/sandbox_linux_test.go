@@ -151,7 +151,7 @@ func TestAProgramIsHeldToItsMemory(t *testing.T) {
 		_, err := do(h, inPieces, 64<<20)
 		must(t, err)
 		_, err = do(h, inPieces, 400<<20)
-		wantError(t, err, "it ran out of memory; resources.memory is 256 MiB")
+		wantError(t, err, " out of memory; resources.memory is 256 MiB")
 	}
 }
 
