@@ -16,6 +16,8 @@ const (
 const (
 	// FeatureSharedMemory moves frames into shared memory.
 	FeatureSharedMemory = "shm"
+	// FeatureFutex lets a reader of that memory sleep on a futex.
+	FeatureFutex = "futex"
 	// FeatureOutlive gives meaning to the flag Outlives.
 	FeatureOutlive = "outlive"
 	// FeatureSettle has a callee answer even a cancelled call, once its handler has returned.

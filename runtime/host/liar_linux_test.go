@@ -55,12 +55,20 @@ func runLiar() {
 	}
 	check(0, wire.WriteHello(t, hello))
 	if memory != nil {
-		l.Transport, l.frames = memory.Rings(t, false), wire.Reader{}
+		l.Transport, l.frames = memory.Rings(t, false, false), wire.Reader{}
 	}
 	l.send(frame(wire.KindContract, 1, check(json.Marshal(wire.Contract(*contract)))))
 	for {
 		l.take(check(l.frames.Read(l)))
 	}
+}
+
+// Read waits for bytes, as shared memory alone does not.
+func (l *liar) Read(p []byte) (int, error) {
+	for rings, ok := l.Transport.(transport.Poller); ok && rings.SetBell(); {
+		rings.AwaitBell()
+	}
+	return l.Transport.Read(p)
 }
 
 func (l *liar) take(f wire.Frame) {

@@ -76,7 +76,7 @@ func (c *Conn) handshake(ctx context.Context, exchange func() error) (*Conn, err
 	}
 	if c.agreesOnSharedMemory() {
 		c.frames = wire.Reader{} // Anything after the HELLO was a doorbell.
-		c.transport = c.opts.SharedMemory.Rings(c.transport, c.isHost)
+		c.transport = c.opts.SharedMemory.Rings(c.transport, c.isHost, slices.Contains(c.peer.Features, wire.FeatureFutex))
 	}
 	c.start()
 	return c, nil
@@ -107,7 +107,7 @@ func (c *Conn) hello(sharedMemory bool) *wire.Hello {
 		h.Contracts[s.Contract.Hash] = s.Contract.Descriptor
 	}
 	if sharedMemory {
-		h.Features = append(h.Features, wire.FeatureSharedMemory)
+		h.Features = append(h.Features, wire.FeatureSharedMemory, wire.FeatureFutex)
 	}
 	return h
 }

@@ -52,13 +52,17 @@ type rings struct {
 	in, out ring
 
 	midMessage spinner
+	napper     napper
 	bell       [64]byte
 	readErr    atomic.Pointer[error] // from the socket; returned once the ring is empty
 	peerRead   uint32                // as last seen: looking costs a cache miss
 }
 
-func newRings(memory []byte, socket direct, isHost bool) *rings {
+func newRings(memory []byte, socket direct, isHost, naps bool) *rings {
 	r := &rings{memory: memory, socket: socket, midMessage: newSpinner()}
+	if naps {
+		r.napper.slots = r.midMessage.slots
+	}
 	out := 1
 	if isHost {
 		out = 0
@@ -81,13 +85,13 @@ func (r *rings) Spin(yield, begun bool) {
 	if begun {
 		spin = &r.midMessage
 	}
-	if !r.closed.Load() {
-		spin.until(in.written, in.pos, yield)
+	if !r.closed.Load() && !spin.until(in.written, in.pos, yield) {
+		r.napper.nap(in)
 	}
 }
 
-func (r *rings) SetBell() bool { return r.setBell(1) }
-func (r *rings) ClearBell()    { r.setBell(0) }
+func (r *rings) SetBell() bool { return r.setBell(onBell) }
+func (r *rings) ClearBell()    { r.setBell(awake) }
 
 func (r *rings) setBell(to uint32) (empty bool) {
 	in := &r.in
@@ -99,10 +103,10 @@ func (r *rings) setBell(to uint32) (empty bool) {
 	if in.readerSleeps.Load() != to {
 		in.readerSleeps.Store(to)
 	}
-	if to == 0 || in.written.Load() == in.pos {
+	if to == awake || in.written.Load() == in.pos {
 		return true
 	}
-	in.readerSleeps.Store(0)
+	in.readerSleeps.Store(awake)
 	return false
 }
 
@@ -144,7 +148,7 @@ func (r *ring) copyOut(p []byte) int {
 func (r *ring) wakeWriter() {
 	if r.writerSleeps.Load() != 0 {
 		r.writerSleeps.Store(0)
-		futex(r.writerSleeps, futexWake, nil)
+		futexWake(r.writerSleeps)
 	}
 }
 
@@ -185,8 +189,7 @@ func (r *rings) Write(p []byte) (total int, err error) {
 			continue
 		}
 		if out.writerSleeps.Store(1); out.read.Load() == r.peerRead && !r.closed.Load() {
-			nap := unix.NsecToTimespec(int64(writerNap))
-			futex(out.writerSleeps, futexWait, &nap)
+			futexWait(out.writerSleeps, 1, writerNap)
 		}
 		out.writerSleeps.Store(0)
 	}
@@ -211,10 +214,13 @@ func (r *rings) copyIn(p []byte) (int, error) {
 	copy(out.data, p[copy(out.data[out.offset():], p):])
 	out.pos += uint32(len(p))
 	out.written.Store(out.pos)
-	if out.readerSleeps.Load() == 0 {
+	if out.readerSleeps.Load() == awake {
 		return len(p), nil
 	}
-	out.readerSleeps.Store(0)
+	if out.readerSleeps.Swap(awake) == onFutex {
+		futexWake(out.readerSleeps)
+		return len(p), nil
+	}
 	_, err := r.socket.TryWrite(doorbell) // A full socket already holds a wake-up.
 	return len(p), err
 }
@@ -230,14 +236,4 @@ func (r *rings) Close() error {
 	r.out.mu.Lock()
 	defer r.out.mu.Unlock()
 	return errors.Join(err, unix.Munmap(r.memory))
-}
-
-const (
-	futexWait = 0
-	futexWake = 1
-)
-
-// futex waits while the word is 1, or wakes one waiter. Whatever the outcome, callers look again.
-func futex(word *atomic.Uint32, op uintptr, timeout *unix.Timespec) {
-	_, _, _ = unix.Syscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(word)), op, 1, uintptr(unsafe.Pointer(timeout)), 0, 0)
 }

@@ -96,15 +96,15 @@ func (m *SharedMemory) Fits(socket Transport) bool {
 }
 
 // Rings returns the transport that carries bytes through the memory. It takes
-// over the memory and the socket, which must fit.
-func (m *SharedMemory) Rings(socket Transport, isHost bool) Transport {
+// over the memory and the socket, which must fit. With naps, the peer can wake a futex.
+func (m *SharedMemory) Rings(socket Transport, isHost, naps bool) Transport {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.data == nil {
 		_ = socket.Close() // The memory was closed in mid-handshake, so the connection is lost.
 		return socket
 	}
-	r := newRings(m.data, socket.(direct), isHost)
+	r := newRings(m.data, socket.(direct), isHost, naps)
 	m.data = nil
 	return r
 }

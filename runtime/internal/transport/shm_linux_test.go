@@ -29,7 +29,7 @@ func ringPair(t *testing.T) (host, plugin *rings) {
 	b := must(fromDescriptor(must(syscall.Dup(int(child.Fd())))))
 	memory := must(NewSharedMemory())
 	inherited := inheritSharedMemory(must(syscall.Dup(int(memory.File().Fd()))))
-	host, plugin = memory.Rings(a, true).(*rings), inherited.Rings(b, false).(*rings)
+	host, plugin = memory.Rings(a, true, true).(*rings), inherited.Rings(b, false, true).(*rings)
 	if err := errors.Join(child.Close(), memory.Close()); err != nil {
 		t.Fatal(err)
 	}
@@ -131,6 +131,32 @@ func TestRestingSpinnerDoesNotSpin(t *testing.T) {
 	before := s
 	if s.until(&word, 0, false) || s != before || !s.until(&word, 1, false) {
 		t.Errorf("%+v became %+v", before, s)
+	}
+}
+
+func TestWriteEndsANapWithoutTheBell(t *testing.T) {
+	host, plugin := ringPair(t)
+	plugin.in.readerSleeps.Store(onFutex)
+	woken := make(chan struct{})
+	go func() { futexWait(plugin.in.readerSleeps, onFutex, time.Hour); close(woken) }()
+	must(host.TryWrite([]byte("x")))
+	<-woken
+	if err := host.Close(); err != nil || plugin.AwaitBell() {
+		t.Errorf("the bell rang too, or %v", err)
+	}
+}
+
+func TestNapsInVainGrowRare(t *testing.T) {
+	_, plugin := ringPair(t)
+	n, naps := napper{slots: 1}, 0
+	for range 500 {
+		if n.skips == 0 {
+			naps++
+		}
+		n.nap(&plugin.in)
+	}
+	if naps > 12 {
+		t.Errorf("%d of 500 waits took a nap", naps)
 	}
 }
 

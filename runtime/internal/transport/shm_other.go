@@ -25,4 +25,4 @@ func (*SharedMemory) Close() error { return nil }
 func (*SharedMemory) Fits(Transport) bool { return false }
 
 // Rings returns the socket.
-func (*SharedMemory) Rings(socket Transport, _ bool) Transport { return socket }
+func (*SharedMemory) Rings(socket Transport, _, _ bool) Transport { return socket }

@@ -28,8 +28,9 @@ type Gatherer interface {
 // Poller is a Transport whose bytes arrive without a system call. Its Read never
 // waits, and may return nothing. Only AwaitBell may overlap Read or the other methods.
 type Poller interface {
-	// Spin waits briefly for bytes, if that has been paying. With yield it lets other goroutines
-	// run first. Begun says that the peer is in mid-message, where it may pay though it does not otherwise.
+	// Spin waits up to a few milliseconds for bytes, if that has been paying.
+	// With yield it lets other goroutines run first. Begun says that the peer is in
+	// mid-message, where it may pay though it does not otherwise.
 	Spin(yield, begun bool)
 	// SetBell has the peer's next write ring the bell. It reports false if Read has something already.
 	SetBell() bool
