@@ -9,6 +9,8 @@ package telemetry
 import (
 	"context"
 	"errors"
+	"net"
+	"strconv"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -20,6 +22,7 @@ import (
 	"go.opentelemetry.io/otel/propagation"
 	"go.opentelemetry.io/otel/trace"
 
+	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
@@ -32,6 +35,8 @@ const (
 	originalKey = attribute.Key("rpc.method_original")
 	statusKey   = attribute.Key("rpc.status_code")
 	errorKey    = attribute.Key("error.type")
+	addressKey  = attribute.Key("server.address")
+	portKey     = attribute.Key("server.port")
 	pluginKey   = attribute.Key("pluginart.plugin")
 
 	// other stands for names and codes that a peer could make up without end.
@@ -131,6 +136,10 @@ func (r *recorder) record(ctx context.Context, call *rpc.Call, invoke func(conte
 	counted := metric.WithAttributes(common...)
 	r.active.Add(ctx, 1, counted)
 	stopped := watchReader(call)
+	var address atomic.Pointer[string]
+	if r.kind == trace.SpanKindClient {
+		ctx = context.WithValue(ctx, scope.AddressKey{}, func(tried string) { address.Store(&tried) })
+	}
 	var err error = errPanic
 	defer func() {
 		failure := rpc.AsError(err)
@@ -142,12 +151,30 @@ func (r *recorder) record(ctx context.Context, call *rpc.Call, invoke func(conte
 			span.SetAttributes(methodKey.String(other), originalKey.String(method))
 			method = other
 		}
-		outcome := conclude(span, failure)
+		server := serverOf(address.Load())
+		span.SetAttributes(server...)
+		outcome := append(conclude(span, failure), server...)
 		r.active.Add(ctx, -1, counted)
 		r.duration.Record(ctx, time.Since(start).Seconds(), metric.WithAttributes(append(append(outcome, methodKey.String(method)), common...)...))
 	}()
 	err = invoke(ctx)
 	return err
+}
+
+// serverOf returns the attributes of a remote plugin's address, which is nil for a local one.
+func serverOf(address *string) []attribute.KeyValue {
+	if address == nil {
+		return nil
+	}
+	if path, ok := strings.CutPrefix(*address, "unix:"); ok {
+		return []attribute.KeyValue{addressKey.String(path)}
+	}
+	name, digits, _ := net.SplitHostPort(*address) // The host has checked it.
+	attributes := []attribute.KeyValue{addressKey.String(name)}
+	if port, err := strconv.Atoi(digits); err == nil {
+		attributes = append(attributes, portKey.Int(port))
+	}
+	return attributes
 }
 
 // watchReader notes whether the reader of a stream leaves its loop, which ends
