@@ -22,6 +22,8 @@ const (
 	FeatureOutlive = "outlive"
 	// FeatureSettle has a callee answer even a cancelled call, once its handler has returned.
 	FeatureSettle = "settle"
+	// FeatureControl lets a host in another language reach the rest of the host in `pluginart serve`.
+	FeatureControl = "control"
 	// FeatureSize lets a sender announce a long message with a frame of KindSize.
 	FeatureSize = "size"
 )
@@ -33,6 +35,7 @@ type Hello struct {
 	MaxMessageBytes int               `json:"max_message_bytes,omitempty"`
 	Window          int               `json:"window,omitempty"`
 	MaxCalls        int               `json:"max_calls,omitempty"`
+	MaxBlockMillis  int64             `json:"max_block_ms,omitempty"`
 	Features        []string          `json:"features,omitempty"`
 	Runtime         string            `json:"runtime,omitempty"`
 	Version         string            `json:"version,omitempty"`

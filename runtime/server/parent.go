@@ -34,6 +34,8 @@ var ErrNoParent = transport.ErrNoHost
 // over the connection that it inherited. It returns nil after a graceful stop,
 // which that host asks for or the end of ctx begins.
 //
+// With no manifestPath, that host lists the plugins itself.
+//
 // If the parent dies, it returns within about a second, and the process must
 // then exit: that ends any plugin that has not stopped.
 func ServeParent(ctx context.Context, manifestPath string, opts ...host.Option) error {
@@ -49,6 +51,9 @@ func ServeParent(ctx context.Context, manifestPath string, opts ...host.Option) 
 	defer cancel()
 	err = p.session.accept(shaking, t, func(hello *wire.Hello) (opts conn.Options, err error) {
 		opts = conn.Options{Handler: p, SharedMemory: memory}
+		if wantsControl(hello) {
+			opts.Features, p.control = []string{wire.FeatureControl}, newControl(manifestPath, p.session)
+		}
 		if p.plugin = hello.Plugin; p.plugin != "" {
 			opts.AnnounceContracts = true // Such a client checks contracts itself.
 			opts.Services, err = p.describe(shaking, p.plugin)
@@ -68,7 +73,8 @@ type private struct {
 	manifest string
 	opts     []host.Option
 	session  *session
-	plugin   string // the one plugin that the client asked for, or "" for all
+	plugin   string   // the one plugin that the client asked for, or "" for all
+	control  *control // nil unless the client has that feature
 
 	open context.Context // ends when the stop begins
 	shut context.CancelFunc
@@ -83,15 +89,25 @@ func (p *private) running() *host.Host { return p.host.Load() }
 // Invoke serves a call from the client.
 func (p *private) Invoke(ctx context.Context, call *rpc.Call) error {
 	if call.Method.Name == scope.MethodStart {
-		if err := p.start(ctx); err != nil {
+		if err := p.start(ctx, call.Request); err != nil {
 			return err
 		}
 		return call.Reply(nil)
+	}
+	if p.control != nil && isPinned(call) {
+		return p.control.invokePinned(ctx, call)
+	}
+	if p.control != nil && p.running() == nil {
+		if err := p.control.awaitStart(ctx); err != nil {
+			return err
+		}
 	}
 	h := p.running()
 	switch {
 	case h == nil:
 		return refusal.Errorf(rpc.FailedPrecondition, "the plugins have not started yet")
+	case p.control != nil && call.Method.Service.Name == "":
+		return p.control.invoke(ctx, h, call)
 	case call.Plugin == "":
 		return refusal.Errorf(rpc.InvalidArgument, "the call of %s names no plugin", call.Method)
 	case p.plugin == "" && call.Method.Service.Contract == nil:
@@ -105,12 +121,21 @@ func (p *private) Invoke(ctx context.Context, call *rpc.Call) error {
 }
 
 // start returns when the plugins are up.
-func (p *private) start(ctx context.Context) error {
+func (p *private) start(ctx context.Context, request []byte) error {
 	c, err := p.session.connection(ctx)
 	if err != nil {
 		return err
 	}
-	if err := p.openHost(ctx, host.WithServiceConn(c.Services(), callbacks(p.session))); err != nil || p.plugin == "" {
+	open, parent := fromManifest(p.manifest), callbacks(p.session)
+	var opts []host.Option
+	if p.control != nil {
+		defer p.control.hasEnded()
+		if open, opts, err = p.control.opener(request); err != nil {
+			return err
+		}
+		parent = namingCaller(parent)
+	}
+	if err := p.openHost(ctx, open, append(opts, host.WithServiceConn(c.Services(), parent))...); err != nil || p.plugin == "" {
 		return err
 	}
 	_, err = p.running().Plugin(p.plugin).Services(ctx)
@@ -126,7 +151,7 @@ func (p *private) describe(ctx context.Context, plugin string) ([]*rpc.ServiceIn
 		}
 		return callbacks(p.session).Invoke(ctx, call)
 	})
-	if err := p.openHost(ctx, host.WithLazyStart(), host.WithFallback(toClient), host.OnStart(plugin, p.checkDescribed)); err != nil {
+	if err := p.openHost(ctx, fromManifest(p.manifest), host.WithLazyStart(), host.WithFallback(toClient), host.OnStart(plugin, p.checkDescribed)); err != nil {
 		return nil, err
 	}
 	services, err := p.running().Plugin(plugin).Describe(ctx)
@@ -148,8 +173,20 @@ func (p *private) checkDescribed(ctx context.Context, process rpc.Conn) error {
 	return nil
 }
 
+// opener starts a host's plugins.
+type opener func(context.Context, ...host.Option) (*host.Host, error)
+
+func fromManifest(path string) opener {
+	return func(ctx context.Context, opts ...host.Option) (*host.Host, error) {
+		if path == "" {
+			return nil, rpc.Errorf(rpc.InvalidArgument, "there is no manifest, and the host gave no specs")
+		}
+		return host.Open(ctx, path, opts...)
+	}
+}
+
 // openHost does nothing if the host is open.
-func (p *private) openHost(ctx context.Context, opts ...host.Option) error {
+func (p *private) openHost(ctx context.Context, open opener, opts ...host.Option) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.open.Err() != nil {
@@ -161,7 +198,7 @@ func (p *private) openHost(ctx context.Context, opts ...host.Option) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(p.open, cancel)()
-	h, err := host.Open(ctx, p.manifest, slices.Concat(p.opts, opts)...)
+	h, err := open(ctx, slices.Concat(p.opts, opts)...)
 	p.host.Store(h)
 	return err
 }

@@ -4,6 +4,7 @@ import contextlib
 import json
 import logging
 import os
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -28,6 +29,22 @@ def entry(name: str, command: list[str], **keys: object) -> str:
     keys = {"name": name, "path": command[0], "args": command[1:], "startup_timeout": "60s", **keys}
     keys["env.PYTHONPATH"] = PYTHON_ENV["PYTHONPATH"]
     return "[[plugins]]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
+
+
+def spec(name: str, *quirks: str, **keys: object) -> dict[str, object]:
+    return {
+        "name": name,
+        "path": SUBJECT[0],
+        "args": [*SUBJECT[1:], *quirks],
+        "env": PYTHON_ENV,
+        "startup_timeout": "60s",
+        **keys,
+    }
+
+
+def kill_serve(plugin: int) -> None:
+    """Kill a plugin's parent."""
+    os.kill(int(Path(f"/proc/{plugin}/stat").read_text().rpartition(")")[2].split()[1]), signal.SIGKILL)
 
 
 def manifest(folder: Path, *entries: str) -> Path:

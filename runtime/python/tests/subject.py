@@ -3,8 +3,10 @@
 import asyncio
 import atexit
 import contextlib
+import ctypes
 import logging
 import os
+import socket
 import subprocess
 import sys
 import threading
@@ -76,6 +78,11 @@ def block(request: Msg) -> None:
     if request.text == "sleep":
         log.info("sleeping")
         time.sleep(request.n / 1000)
+    if request.text == "hog":
+        # One C call, which keeps the interpreter lock.
+        any(map(end.__lt__, iter(time.monotonic, None)))
+    if request.text == "freeze":
+        ctypes.PyDLL(None).sleep(600)
     while request.text == "spin" and time.monotonic() < end:
         pass
 
@@ -189,6 +196,8 @@ if __name__ == "__main__":
         logging.getLogger("loader").info("loading", extra={"count": 1})
     if "early child" in sys.argv:
         subprocess.run(["sh", "-c", "echo holds $(ls -l /proc/$$/fd | grep -c 'socket:\\|memfd:')"], close_fds=False)
+    if "no unix" in sys.argv:
+        del socket.AF_UNIX
     if "hang" in sys.argv:
         time.sleep(600)
     if "slow exit" in sys.argv:
@@ -200,6 +209,8 @@ if __name__ == "__main__":
         testapi.new_configurable_test_service(build),
         max_concurrency=1 if "single" in sys.argv else None,
         main_thread="main thread" in sys.argv,
+        version="1.2.3",
+        max_block=2 if "brief" in sys.argv else 300,
         on_start=on_start,
         on_stop=on_stop,
     )

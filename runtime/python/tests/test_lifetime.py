@@ -32,6 +32,22 @@ def test_blocking_handlers_are_not_taken_for_frozen(cli: Path, tmp_path: Path) -
         assert [reply.n for reply in pool.map(api.TestClient.do, clients, requests)] == pids
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere the host cannot see who uses the CPU")
+def test_a_call_that_keeps_the_interpreter_lock_gets_max_block_while_it_computes(cli: Path, tmp_path: Path) -> None:
+    names = ["patient", "brief", "frozen"]
+    path = manifest(tmp_path, *(entry(name, [*SUBJECT, name], health_interval="100ms") for name in names))
+    requests = [Msg(text="hog", n=4000), Msg(text="hog", n=600_000), Msg(text="freeze")]
+    with pluginart.Host(path, command=cli) as host, ThreadPoolExecutor() as pool:
+        clients = [api.TestClient(host.plugin(name)) for name in names]
+        pid = clients[0].do(Msg()).n
+        patient, brief, frozen = (
+            pool.submit(c.do, r, timeout=PATIENCE) for c, r in zip(clients, requests, strict=True)
+        )
+        assert patient.result().n == pid
+        assert "raise max_block" in str(brief.exception())
+        assert "raise health_interval" in str(frozen.exception())
+
+
 @pytest.mark.parametrize("transport", ["socket", "stdio"])
 def test_prints_and_records_reach_the_log(cli: Path, tmp_path: Path, transport: str) -> None:
     path, log = manifest(tmp_path, entry("p", [*SUBJECT, "noisy"], transport=transport)), Log()
@@ -175,6 +191,7 @@ def test_run_by_hand_a_plugin_says_what_it_is() -> None:
     assert (result.returncode, result.stdout) == (2, "")
     assert f"testapi.Test  ({api.CONTRACT_HASH})" in result.stderr
     assert "dropped PLUGINART_TRANSPORT" in result.stderr
+    assert subprocess.check_output([*SUBJECT, "--version"], env=PYTHON_ENV, timeout=PATIENCE) == b"subject 1.2.3\n"
 
 
 @pytest.mark.parametrize("descriptor", [0, 9])
@@ -187,7 +204,8 @@ def test_a_lost_descriptor_is_explained(descriptor: int) -> None:
     assert result.stderr.startswith(f"subject: descriptor {descriptor}, the connection to the host, did not reach")
 
 
-def test_a_host_attaches_to_a_listening_plugin(cli: Path, tmp_path_factory: pytest.TempPathFactory) -> None:
+@pytest.mark.parametrize("quirk", ["", "no unix", "main thread"])
+def test_a_host_attaches_to_a_listening_plugin(cli: Path, tmp_path_factory: pytest.TempPathFactory, quirk: str) -> None:
     folder = tmp_path_factory.mktemp("l")  # A socket's path must be short.
     manifest(folder, entry("subject", ["./absent"]))
 
@@ -196,7 +214,7 @@ def test_a_host_attaches_to_a_listening_plugin(cli: Path, tmp_path_factory: pyte
         env = {**os.environ, "PLUGINART_ATTACH": setting}
         return subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True, timeout=PATIENCE)
 
-    command = [*SUBJECT, f"--listen={folder / 's'}"]
+    command = [*SUBJECT, quirk, f"--listen={folder / 's'}"]
     with subprocess.Popen(command, env=PYTHON_ENV, stdout=subprocess.PIPE, text=True) as plugin:
         try:
             assert plugin.stdout

@@ -1,8 +1,6 @@
 """A host's `pluginart serve` process, through forks and its own death."""
 
 import asyncio
-import os
-import signal
 import socket
 import subprocess
 import sys
@@ -14,7 +12,7 @@ import pytest
 import pluginart
 import testapi as api
 from pluginart import Code
-from rig import PATIENCE, PYTHON_ENV, SUBJECT, Back, Log, alive, entry, eventually, fails, manifest
+from rig import PATIENCE, PYTHON_ENV, SUBJECT, Back, Log, alive, entry, eventually, fails, kill_serve, manifest
 from testapi import Msg
 
 FORKS = """
@@ -96,10 +94,6 @@ def test_each_worker_of_gunicorn_gets_its_own_replies(cli: Path, tmp_path: Path)
     workers, plugins = map(set, zip(*pairs, strict=True))
     assert len(pairs) == len(workers) == len(plugins - {masters}) > 2
     eventually("every plugin to exit", lambda: not any(map(alive, {masters, *plugins})))
-
-
-def kill_serve(plugin: int) -> None:
-    os.kill(int(Path(f"/proc/{plugin}/stat").read_text().rpartition(")")[2].split()[1]), signal.SIGKILL)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it finds serve through /proc")

@@ -165,6 +165,11 @@ export function metadata(ctx: Context): Map<string, string> {
   return new Map(contextOf(ctx).state.metadata);
 }
 
+/** Returns the name of the plugin whose call a host's handler or interceptor was given ctx for, or "" if there is none. */
+export function caller(ctx: Context): string {
+  return contextOf(ctx).state.scope?.caller ?? "";
+}
+
 /** Attaches a free-text finding to the reply of the handler that was given ctx. Outside a handler it does nothing. */
 export function addConcern(ctx: Context, text: string): void {
   contextOf(ctx).state.scope?.concerns.push(text);

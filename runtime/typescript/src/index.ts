@@ -3,8 +3,9 @@
 export { chunkReader, chunks } from "./chunks.js";
 export type { Stream } from "./client.js";
 export { CodecError, enumName, type Json, type MessageType, type TableType, type UnknownMember } from "./codec/message.js";
-export { addConcern, background, collectConcerns, metadata, withMetadata, type CallOptions, type Context } from "./context.js";
+export { addConcern, background, caller, collectConcerns, metadata, withMetadata, type CallOptions, type Context } from "./context.js";
 export { asRpcError, Code, codeName, codeOf, RpcError, type RpcErrorOptions } from "./error.js";
+export type { Event, InstanceStatus, Pin, Plugin, Spec, State, Status } from "./host/control.js";
 export { Host, type HostOptions } from "./host/host.js";
 export type { LogRecord } from "./host/records.js";
 export { log, type Attributes, type Logger } from "./log.js";

@@ -27,6 +27,8 @@ export class Scope {
   constructor(
     readonly owner?: object,
     readonly id = 0,
+    /** The plugin that made the call, in a host. */
+    readonly caller = "",
   ) {}
 
   get signal(): AbortSignal {

@@ -34,14 +34,20 @@ PLUGINART_TRANSPORT. Python and TypeScript hosts use that form.`,
 	}
 	find, verbose := manifestFlag(cmd), cmd.Flags().BoolP("verbose", "v", false, "also log at the debug level")
 	format := choiceFlag(cmd, "log-format", "how to write the log", "text", "json")
+	bare := cmd.Flags().Bool("no-manifest", false, "take the plugins from the host that started this command")
 	options, listenOnly := listenFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		listens := cmd.Flags().Changed("listen")
 		if name := listenOnly(); name != "" && !listens {
 			return usagef("--%s needs --listen", name)
 		}
+		if *bare && (listens || cmd.Flags().Changed("manifest")) {
+			return usagef("--no-manifest goes with neither --listen nor --manifest")
+		}
 		path, err := find()
-		if err != nil {
+		if *bare {
+			path = ""
+		} else if err != nil {
 			return err
 		}
 		logging := new(slog.HandlerOptions)

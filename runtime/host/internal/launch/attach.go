@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"net/netip"
 	"strings"
 
 	"github.com/pluginart/pluginart/runtime/host/internal/output"
@@ -39,7 +40,11 @@ func ParseAttach(value string) (map[string]Attach, error) {
 
 // Launch connects to the plugin's socket.
 func (a Attach) Launch(ctx context.Context, _ *output.Log) (*Link, error) {
-	socket, err := new(net.Dialer).DialContext(ctx, "unix", a.Path)
+	network := "unix"
+	if address, err := netip.ParseAddrPort(a.Path); err == nil && address.Addr().IsLoopback() {
+		network = "tcp" // Python and Node have no Unix sockets on Windows.
+	}
+	socket, err := new(net.Dialer).DialContext(ctx, network, a.Path)
 	if err != nil {
 		return nil, fmt.Errorf("attach: %w; start the plugin with --listen, or unset %s", err, AttachVariable)
 	}

@@ -2,7 +2,6 @@ package supervise
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 	"sync/atomic"
@@ -10,7 +9,6 @@ import (
 
 	"github.com/pluginart/pluginart/runtime/host/internal/launch"
 	"github.com/pluginart/pluginart/runtime/host/internal/pool"
-	"github.com/pluginart/pluginart/runtime/internal/conn"
 	"github.com/pluginart/pluginart/runtime/internal/tenant"
 )
 
@@ -32,6 +30,7 @@ type Process struct {
 
 	policy *Policy
 	link   *launch.Link
+	frozen string // how it came to be taken for that
 	run    atomic.Uint64
 	kept   atomic.Bool // it asked not to be stopped when idle
 }
@@ -71,12 +70,12 @@ func (e ending) cause() error {
 func (p *Process) watch(retired context.Context) ending {
 	ctx, cancel := context.WithCancel(retired)
 	defer cancel()
-	frozen := make(chan struct{})
+	frozen := make(chan string, 1)
 	var idle <-chan time.Time
 	if p.policy.HealthInterval > 0 && !p.link.Debugged {
 		go func() {
-			if errors.Is(p.Conn.KeepAlive(ctx, p.policy.HealthInterval, p.pingTimeout()), conn.ErrSilent) {
-				close(frozen)
+			if verdict := p.awaitFrozen(ctx); verdict != "" {
+				frozen <- verdict
 			}
 		}()
 	}
@@ -87,7 +86,7 @@ func (p *Process) watch(retired context.Context) ending {
 		select {
 		case <-ctx.Done():
 			return endRetired
-		case <-frozen:
+		case p.frozen = <-frozen:
 			return endFrozen
 		case <-idle:
 			if p.Used() || p.kept.Load() {

@@ -25,7 +25,7 @@ func (p *Process) end(why ending, overdue bool) error {
 	var what string
 	switch why {
 	case endFrozen:
-		what = fmt.Sprintf("answered no health check for %s and was given up; if it was only busy, raise health_interval", missedPings*p.pingTimeout())
+		what = p.frozen
 	case endLost:
 		what = p.describeLoss()
 	case endGoodbye:

@@ -6,6 +6,7 @@ from ._client import Conn, check, check_async, intercept, supports, supports_asy
 from ._codec.model import UnknownMember
 from ._conn.scope import (
     add_concern,
+    caller,
     canceled,
     collect_concerns,
     metadata,
@@ -16,6 +17,7 @@ from ._conn.scope import (
 )
 from ._contract import Method, ServiceInfo, decode, decode_size_prefixed, encode, encode_size_prefixed, to_json
 from ._errors import Code, CodecError, RpcError
+from ._host.control import Event, InstanceStatus, Plugin, Status
 from ._host.host import Host
 from ._intercept import Call, Interceptor
 from ._plugin.main import main
@@ -27,17 +29,22 @@ __all__ = [
     "Code",
     "CodecError",
     "Conn",
+    "Event",
     "Host",
+    "InstanceStatus",
     "Interceptor",
     "Method",
+    "Plugin",
     "RpcError",
     "Service",
     "ServiceInfo",
+    "Status",
     "Stream",
     "UnknownMember",
     "add_concern",
     "batch",
     "batch_async",
+    "caller",
     "canceled",
     "check",
     "check_async",

@@ -55,6 +55,7 @@ class Conn:
     _plugin: str = ""
     _config: bytes | None = None
     _interceptors: tuple[Interceptor, ...] = ()
+    _pin: str = ""  # Stands for the plugin on the wire, to reach one of its processes.
 
 
 def intercept(conn: Conn, *interceptors: Interceptor) -> Conn:
@@ -85,6 +86,7 @@ class _Call:
         self._conn = conn
         self._service = service.name if service else ""
         self._contract = service.contract if service else None
+        self._target = conn._pin or conn._plugin
         self._name = name
         self._flags = flags
         self._deadline = math.inf if timeout is None else time.monotonic() + timeout
@@ -97,7 +99,7 @@ class _Call:
 
     async def _open(self, caller: Caller, name: str, flags: int, request: bytes | None, lifetime: int = 0) -> Outgoing:
         config = self._token.number if self._token else 0
-        header = protocol.CallHeader(f"{self._service}/{name}", self._conn._plugin, config=config, lifetime=lifetime)
+        header = protocol.CallHeader(f"{self._service}/{name}", self._target, config=config, lifetime=lifetime)
         self._outgoing = Outgoing(caller, flags, self.context, self._blocking)
         await self._outgoing.start(header, self._contract, request, self._deadline)
         return self._outgoing
@@ -110,7 +112,7 @@ class _Call:
             raise RpcError(connection.error.code, connection.error.message, not_started=True)
         caller = connection.caller
         if (config := self._conn._config) is not None:
-            token = self._token = caller.tokens.get(self._conn._plugin, self._service, config)
+            token = self._token = caller.tokens.get(self._target, self._service, config)
             if request is None or self._attempts > 1 or token.trusted_until < time.monotonic():
                 prepare = await self._open(caller, "$configure", 0, config, LIFETIME_SECONDS * 1000)
                 await prepare.reply(self._blocking)

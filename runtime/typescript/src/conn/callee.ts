@@ -21,7 +21,8 @@ export interface Served {
   readonly interceptors?: readonly Interceptor[] | undefined;
   /** Bounds the handlers that run at once. */
   readonly gate?: Gate | undefined;
-  readonly onStart?: ((ctx: Context) => Awaitable<void>) | undefined;
+  /** The methods that belong to no service, such as $start. Each takes its request. */
+  readonly own?: Readonly<Record<string, (ctx: Context, request: Uint8Array) => Awaitable<void>>> | undefined;
   /** Takes an unexpected exception of a handler, whose stack is then kept from the peer. A host sets it. */
   readonly onCrash?: ((method: string, error: unknown) => void) | undefined;
 }
@@ -96,7 +97,8 @@ export class Callee implements Dispatcher {
     if (isBuiltin(method) && (method.clientStreams || method.serverStreams)) {
       throw refusal(Code.ContractMismatch, `${fields.method} does not stream`);
     }
-    if (method.service.name === "" && method.name === builtin.start) return this.#start(ctx, call);
+    const own = method.service.name === "" && isBuiltin(method) ? this.#served.own?.[method.name] : undefined;
+    if (own) return runOwn(() => own(ctx, call.request ?? noBytes), call);
     const target = this.#services.get(method.service.name);
     if (!target) throw refusal(Code.Unimplemented, `service ${method.service.name} is not served`);
     const { service, conn } = target;
@@ -104,15 +106,6 @@ export class Callee implements Dispatcher {
     if (method.name === builtin.configure) return this.configs.prepare(service, fields.config, fields.lifetimeMs, ctx, call);
     const gate = nested || isBuiltin(method) ? undefined : this.#served.gate;
     return this.configs.run(service, fields.config, call, () => (gate ? invokeGated(gate, conn, ctx, call) : conn.invoke(ctx, call)));
-  }
-
-  async #start(ctx: Context, call: Call): Promise<void> {
-    try {
-      await this.#served.onStart?.(ctx);
-    } catch (error) {
-      throw handlerError(error);
-    }
-    await call.reply(noBytes);
   }
 
   disclose(method: string, crash: Crash): RpcError {
@@ -143,6 +136,15 @@ export class Callee implements Dispatcher {
   close(ending: Ending): void {
     for (const call of this.calls.values()) call.close(ending);
   }
+}
+
+async function runOwn(action: () => Awaitable<void>, call: Call): Promise<void> {
+  try {
+    await action();
+  } catch (error) {
+    throw handlerError(error);
+  }
+  await call.reply(noBytes);
 }
 
 async function invokeGated(gate: Gate, conn: Conn, ctx: CallContext, call: Call): Promise<void> {

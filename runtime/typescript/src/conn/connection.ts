@@ -13,7 +13,7 @@ import { Caller } from "./caller.js";
 import type { Link } from "./link.js";
 
 const maxUnreadBytes = 32 << 20;
-const features = { host: ["outlive"], plugin: ["outlive", "settle"] };
+const features = { host: ["control", "outlive"], plugin: ["outlive", "settle"] };
 
 export interface ConnectionOptions extends Served {
   readonly side: "host" | "plugin";
@@ -56,6 +56,7 @@ export class Connection implements Conn, Link {
   #halves: { caller: Caller; callee: Callee } | undefined;
   #peerFeatures: readonly unknown[] = [];
   #lastPeerId = 0;
+  #peerLeaves = false;
   #keepers = 0;
   #closing: Promise<void> | undefined;
 
@@ -77,6 +78,11 @@ export class Connection implements Conn, Link {
   /** Resolves to the reason when the connection ends. */
   get ended(): Promise<RpcError> {
     return this.#ended.promise;
+  }
+
+  /** True once the peer has said goodbye, or the connection has ended. */
+  get leaving(): boolean {
+    return this.#peerLeaves || this.error !== undefined;
   }
 
   invoke(ctx: Context, call: Call): Promise<void> {
@@ -191,6 +197,7 @@ export class Connection implements Conn, Link {
       this.answer(Kind.Pong, id);
     } else if (kind === Kind.Goodbye) {
       this.#windDown(payload.toString() || "the connection is closing");
+      this.#peerLeaves = true;
       this.#options.onGoodbye?.();
     } else if (kind === Kind.Hello) {
       throw new ProtocolError("a second HELLO came");

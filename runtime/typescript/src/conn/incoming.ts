@@ -60,7 +60,7 @@ export class Incoming {
     this.#id = id;
     this.#method = method;
     this.#parent = parent;
-    this.#scope = new Scope(link, id);
+    this.#scope = new Scope(link, id, link.uses("control") ? fields.plugin : "");
   }
 
   /** A call that outlives its parent has only the parent's async context. */

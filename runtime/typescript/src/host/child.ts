@@ -1,5 +1,6 @@
 import { spawn, type ChildProcess } from "node:child_process";
 import { once } from "node:events";
+import { existsSync } from "node:fs";
 import type { Duplex, Readable, Writable } from "node:stream";
 import { Code, codeOf, messageOf, refusal } from "../error.js";
 import { within } from "../scope.js";
@@ -28,12 +29,13 @@ export class Child {
     });
   }
 
-  static async start(command: string, args: readonly string[], onLog: (record: LogRecord) => void): Promise<Child> {
+  static async start(command: string, args: readonly string[], folder: string, onLog: (record: LogRecord) => void): Promise<Child> {
     const windows = process.platform === "win32";
     // Apart from the terminal, Ctrl-C does not reach it, and this process decides when it stops.
     const child = spawn(command, args, {
       stdio: windows ? "pipe" : ["ignore", "ignore", "pipe", "pipe"],
       env: { ...process.env, PLUGINART_TRANSPORT: windows ? "stdio" : "fd:3" },
+      cwd: existsSync(folder) ? folder : undefined,
       detached: !windows,
       windowsHide: true,
     });
@@ -47,12 +49,15 @@ export class Child {
     return new Child(child, onLog);
   }
 
-  /** Waits for the exit that follows the end of the connection, and kills a process that lingers. It reports a clean exit. */
-  async reap(): Promise<boolean> {
+  /** Waits for the exit that follows the end of the connection, and kills a process that lingers. */
+  async reap(): Promise<void> {
     if (!(await within(exitMs, this.#closed))) {
       this.#process.kill("SIGKILL");
       await within(exitMs, this.#closed);
     }
+  }
+
+  get succeeded(): boolean {
     return this.#process.exitCode === 0;
   }
 

@@ -16,11 +16,11 @@ export function listenPath(args: readonly string[]): string | undefined {
   return at >= 0 ? args[at + 1] : args.find((arg) => arg.startsWith("--listen="))?.slice("--listen=".length);
 }
 
-/** Serves each host that attaches to a Unix socket with the right token, until the process is interrupted. */
+/** Serves each host that attaches to a socket with the right token, until the process is interrupted. */
 export async function listen(path: string, name: string, options: PluginOptions, services: readonly Service[]): Promise<void> {
   const token = randomBytes(16).toString("hex");
   const sessions = new Set<Session>();
-  const server = createServer((socket) => {
+  const server = createServer({ noDelay: true }, (socket) => {
     const session = new Session(streamTransport(socket, socket), options, services, token);
     sessions.add(session);
     void within(handshakeMs, session.connection.ready).then((answered) => answered || session.stop());
@@ -31,12 +31,15 @@ export async function listen(path: string, name: string, options: PluginOptions,
   });
   server.maxConnections = maxAttached;
   const umask = process.umask(0o177);
-  server.listen(resolve(path));
+  // Node has no Unix sockets on Windows. There the token alone keeps other users out.
+  server.listen(process.platform === "win32" ? { host: "127.0.0.1", port: 0 } : { path: resolve(path) });
   process.umask(umask);
   await once(server, "listening");
+  const bound = server.address();
+  const address = typeof bound === "string" ? bound : `127.0.0.1:${bound?.port}`;
   const interrupted = Promise.race([once(process, "SIGINT"), once(process, "SIGTERM")]);
   console.error(`${name} is waiting for a host. Run the host with this variable; before the second = stands the plugin's name in the manifest.`);
-  console.log(`PLUGINART_ATTACH=${name}=${token}@${resolve(path)}`);
+  console.log(`PLUGINART_ATTACH=${name}=${token}@${address}`);
   await interrupted;
   server.close();
   for (const session of sessions) session.stop();

@@ -86,9 +86,11 @@ export class Session {
       version: options.version,
       interceptors: options.serviceInterceptors,
       gate: new Gate(options.maxConcurrency ?? 1024),
-      onStart: async (ctx) => {
-        await options.onStart?.(ctx);
-        this.#started = true;
+      own: {
+        $start: async (ctx) => {
+          await options.onStart?.(ctx);
+          this.#started = true;
+        },
       },
       onGoodbye: () => {
         this.#stopping = true;

@@ -25,7 +25,7 @@ class Incoming(Served):
         self._callee = callee
         self.flags = flags
         self.header = header
-        self.cause: Outgoing | None = None  # It is the parent too, unless this call may outlive it.
+        self.cause: Outgoing | None = None
         self.parent: Outgoing | None = None
         self.concerns: list[str] = []
         self.deadline = time.monotonic() + header.timeout / 1e6 if header.timeout else math.inf

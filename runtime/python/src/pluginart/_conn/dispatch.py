@@ -143,8 +143,8 @@ class Dispatcher:
 
     def _to_loop(self, call: Incoming, route: Route, result: Any) -> None:
         loop = self._runner.loop()
-        ancestor: Exchange | None = call.parent
-        while ancestor is not None:
+        ancestor: Exchange | None = call.cause
+        while ancestor is not None and not ancestor.over:
             if self._runner.holds_loop(ancestor.blocked_thread):
                 if inspect.iscoroutine(result):
                     result.close()
@@ -153,7 +153,7 @@ class Dispatcher:
                     f"{route.method} is async, and a blocking client holds the event loop"
                     " while it waits for this call: use the async client there",
                 )
-            ancestor = ancestor.parent.parent if ancestor.parent else None
+            ancestor = ancestor.parent.cause if ancestor.parent else None
 
         def begin() -> None:
             task = loop.create_task(deliver_async(call, route.method, result))

@@ -18,7 +18,8 @@ _SENDS_PER_TURN = 32
 class Exchange(ABC):
     """One end of a call. Each counter has one writer, the reading thread or the user, so none is locked."""
 
-    parent: "Exchange | None"  # The call that caused this one.
+    parent: "Exchange | None"  # The call that this one ends with.
+    cause: "Exchange | None" = None  # The peer's parent of this call, which it may outlive.
     blocked_thread: int | None = None  # The thread that a blocking client holds until this call ends.
 
     def __init__(self, connection: Link, ident: int, reads_stream: bool) -> None:

@@ -1,30 +1,41 @@
 """A host, as programs use it."""
 
 import asyncio
+import json
 import logging
 import math
 import os
 import shutil
-from collections.abc import Callable, Coroutine, Sequence
-from typing import Self
+from collections.abc import Callable, Coroutine, Mapping, Sequence
+from functools import partial
+from typing import Self, TypeAlias
 
 from .. import _fork
 from .._client import Conn, start_plugin
 from .._conn.connection import Connection
 from .._conn.dispatch import Dispatcher
+from .._contract import ServiceInfo
 from .._errors import Code, RpcError
 from .._intercept import Interceptor
 from .._runner import Runner
 from .._service import Service
 from .._wait import drive
 from .child import Child
+from .control import Event, Plugin, ask, event_of, need_control, service_keys, to_json
 from .keeper import Keeper
+
+Spec: TypeAlias = Mapping[str, object]
 
 
 class Host:
-    """Runs the plugins of a manifest. Use it in `with` or `async with`, or call `start` and `close`.
+    """Runs plugins. Use it in `with` or `async with`, or call `start` and `close`.
 
-    Without `manifest`, the nearest pluginart.toml is used. `services` are offered to the plugins.
+    The plugins are those of `manifest`, or of `specs`, which have the keys of its entries, or else of
+    the nearest pluginart.toml. `services` are offered to them. By plugin, `require` lists services
+    that each process must serve, and `on_start` has a function that gets a connection to each new
+    process before any other call does. `on_event` hears of each step in a plugin's life, in order.
+    Those functions may be plain or async. `lazy` makes every plugin lazy.
+
     `command` is the pluginart program; the default is the variable PLUGINART, then PATH. What the
     plugins log goes to `logger`. After `close_timeout` seconds, `close` stops waiting for them.
 
@@ -35,16 +46,32 @@ class Host:
         self,
         manifest: str | os.PathLike[str] | None = None,
         *,
+        specs: Sequence[Spec] | None = None,
         services: Sequence[Service] = (),
+        require: Mapping[str, Sequence[ServiceInfo]] | None = None,
+        on_start: Mapping[str, Callable[[Conn], object]] | None = None,
+        on_event: Callable[[Event], object] | None = None,
+        lazy: bool = False,
         client_interceptors: Sequence[Interceptor] = (),
         service_interceptors: Sequence[Interceptor] = (),
         command: str | os.PathLike[str] | None = None,
         logger: logging.Logger | None = None,
         close_timeout: float = 60.0,
     ) -> None:
+        if manifest is not None and specs is not None:
+            raise ValueError("give a manifest or specs, not both")
+        self._has_manifest = specs is None
         self._arguments = ["serve", "--log-format", "json"]
         if manifest is not None:
             self._arguments.append(f"--manifest={os.fspath(manifest)}")
+        elif specs is not None:
+            self._arguments.append("--no-manifest")
+        self._specs = None if specs is None else _snapshot(specs)
+        self._hooks = dict(on_start or {})
+        self._on_event = on_event
+        required = {name: list(map(service_keys, infos)) for name, infos in (require or {}).items()}
+        wishes = {"require": required, "on_start": list(self._hooks), "events": on_event is not None, "lazy": lazy}
+        self._wishes = {key: value for key, value in wishes.items() if value}
         self._services = services
         self._service_interceptors = service_interceptors
         self._command = command
@@ -53,9 +80,35 @@ class Host:
         self._line = _ToServe(self._new_keeper, client_interceptors)
         self._folder = ""
 
-    def plugin(self, name: str) -> Conn:
+    def plugin(self, name: str) -> Plugin:
         """Return the connection to a plugin. It stays good across restarts, reloads and forks."""
-        return Conn(self._line, name)
+        if not name:
+            raise ValueError("a plugin needs a name")
+        return Plugin(self._line, name)
+
+    def plugins(self) -> list[Plugin]:
+        """Return the plugins in the order they were listed. This and the next two have `_async` twins."""
+        return drive(self._plugins(True))
+
+    def reload(self) -> None:
+        """Do as `update` does with the manifest as it is now or, for a host that has none, with the same specs."""
+        drive(self._reload(True))
+
+    def update(self, specs: Sequence[Spec]) -> None:
+        """Make these the plugins without losing a call, and replace those that have changed or failed.
+
+        If any does not start, nothing changes.
+        """
+        drive(self._update(specs, True))
+
+    async def plugins_async(self) -> list[Plugin]:
+        return await self._plugins(False)
+
+    async def reload_async(self) -> None:
+        await self._reload(False)
+
+    async def update_async(self, specs: Sequence[Spec]) -> None:
+        await self._update(specs, False)
 
     def start(self) -> Self:
         """Start the plugins and wait until they are up, or raise RpcError with the reason."""
@@ -98,6 +151,19 @@ class Host:
     async def __aexit__(self, *exception: object) -> None:
         await self.close_async()
 
+    async def _plugins(self, blocking: bool) -> list[Plugin]:
+        return list(map(self.plugin, await ask(Conn(self._line), "$plugins", blocking)))
+
+    async def _reload(self, blocking: bool) -> None:
+        await ask(Conn(self._line), "$reload", blocking)
+        if self._has_manifest:
+            self._specs = None
+
+    async def _update(self, specs: Sequence[Spec], blocking: bool) -> None:
+        wanted = _snapshot(specs)
+        await ask(Conn(self._line), "$update", blocking, specs=wanted)
+        self._specs = wanted
+
     def _begin(self, runner: Runner) -> Keeper:
         self._dispatcher(runner)  # Refuses bad arguments before anything else happens.
         # A later serve must be the same program and find the same files, wherever this process has gone.
@@ -105,10 +171,31 @@ class Host:
         return self._line.open(runner)
 
     def _dispatcher(self, runner: Runner) -> Dispatcher:
-        return Dispatcher(self._services, runner, interceptors=self._service_interceptors)
+        own: dict[str, Callable[[bytes], object]] = {
+            "/$event": partial(self._hear, runner),
+            "/$started": self._run_hook,
+        }
+        return Dispatcher(self._services, runner, interceptors=self._service_interceptors, own=own)
+
+    def _hear(self, runner: Runner, message: bytes) -> None:
+        try:
+            runner.resolve(self._on_event and self._on_event(event_of(message)))
+        except BaseException:
+            self._logger.exception("the function on_event raised")
+
+    def _run_hook(self, message: bytes) -> object:
+        pin = json.loads(message)["pin"]
+        name = pin.partition("#")[0]
+        return self._hooks[name](Conn(self._line, name, _pin=pin))
+
+    def _start_plugins(self, connection: Connection) -> None:
+        wishes = self._wishes if self._specs is None else {**self._wishes, "specs": self._specs}
+        if wishes:
+            need_control(connection)
+        start_plugin(connection, to_json(wishes) if wishes else b"")
 
     def _new_keeper(self, runner: Runner) -> Keeper:
-        return Keeper(self._launch, start_plugin, runner, self._logger)
+        return Keeper(self._launch, self._start_plugins, runner, self._logger)
 
     def _launch(self, runner: Runner) -> Child:
         folder = self._folder if os.path.isdir(self._folder) else None
@@ -154,6 +241,13 @@ class _ToServe:
             if self._keeper.pid != os.getpid():
                 self._keeper = self._new_keeper(Runner())
             return self._keeper
+
+
+def _snapshot(specs: Sequence[Spec]) -> object:
+    """Copy specs, to start a later serve with."""
+    if isinstance(specs, (str, Mapping)) or not all(isinstance(spec, Mapping) for spec in specs):
+        raise TypeError("specs must be a list with a dict for each plugin")
+    return json.loads(to_json(list(specs)))
 
 
 def _find(command: str | os.PathLike[str] | None) -> str:

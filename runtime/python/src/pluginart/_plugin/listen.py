@@ -30,26 +30,37 @@ def listen_path(arguments: list[str]) -> str:
 
 
 def listen(server: Server, path: Path) -> NoReturn:
-    """Serve one host after another on a Unix socket, as under a debugger."""
+    """Serve one host after another on a socket, as under a debugger."""
     token = secrets.token_hex(16)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with socket.socket(socket.AF_UNIX) as listener, contextlib.ExitStack() as cleanup:
-        umask = os.umask(0o177)
-        try:
-            listener.bind(str(path))
-        except OSError as error:
-            raise OSError(f"listen on {path}: {error}") from None
-        finally:
-            os.umask(umask)
-        cleanup.callback(path.unlink, missing_ok=True)
-        listener.listen()
+    with contextlib.ExitStack() as cleanup:
+        listener, address = _bind(path, cleanup)
+        listener.settimeout(0.5)  # Windows delivers no Ctrl-C during a wait.
         hint = "Run the host with this variable; before the second = stands the plugin's name in the manifest."
         print(f"{program_name()} is waiting for a host. {hint}", file=sys.stderr)
-        print(f"PLUGINART_ATTACH={program_name()}={token}@{path.absolute()}", flush=True)
+        print(f"PLUGINART_ATTACH={program_name()}={token}@{address}", flush=True)
         with contextlib.suppress(KeyboardInterrupt):
             while True:
-                _attach(server, listener.accept()[0], token)
+                with contextlib.suppress(TimeoutError):
+                    _attach(server, listener.accept()[0], token)
     sys.exit(0)
+
+
+def _bind(path: Path, cleanup: contextlib.ExitStack) -> tuple[socket.socket, str]:
+    if not hasattr(socket, "AF_UNIX"):  # As on Windows. The token keeps other users out.
+        listener = cleanup.enter_context(socket.create_server(("127.0.0.1", 0)))
+        return listener, f"127.0.0.1:{listener.getsockname()[1]}"
+    listener = cleanup.enter_context(socket.socket(socket.AF_UNIX))
+    umask = os.umask(0o177)
+    try:
+        listener.bind(str(path))
+    except OSError as error:
+        raise OSError(f"listen on {path}: {error}") from None
+    finally:
+        os.umask(umask)
+    cleanup.callback(path.unlink, missing_ok=True)
+    listener.listen()
+    return listener, str(path.absolute())
 
 
 def program_name() -> str:
@@ -58,6 +69,8 @@ def program_name() -> str:
 
 
 def _attach(server: Server, client: socket.socket, token: str) -> None:
+    if client.family == socket.AF_INET:
+        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     connection = server.connect(SocketTransport(client))
     connection.timers.set(client, time.monotonic() + _HANDSHAKE_SECONDS, lambda: connection.close("no handshake"))
     try:
