@@ -22,6 +22,7 @@ const (
 	tagMessage
 	tagOrigin
 	tagConcern
+	tagDetail
 )
 
 // The origins of a failure.
@@ -115,6 +116,9 @@ type Result struct {
 	Message  string
 	Origin   uint64
 	Concerns []string
+	Details  []Detail
+
+	detailBytes int
 }
 
 // ConcernSize returns what a concern adds to a RESULT.
@@ -129,6 +133,10 @@ func (r *Result) Payload() []byte {
 	b = appendNumber(b, tagOrigin, r.Origin)
 	for _, concern := range r.Concerns {
 		b = appendText(b, tagConcern, concern)
+	}
+	for _, d := range r.Details {
+		b = appendTag(b, tagDetail, 4+len(d.Table)+len(d.Message))
+		b = append(append(binary.LittleEndian.AppendUint32(b, uint32(len(d.Table))), d.Table...), d.Message...)
 	}
 	return b
 }
@@ -145,6 +153,8 @@ func (r *Result) Parse(payload []byte) (err error) {
 			r.Origin, err = f.number()
 		case tagConcern:
 			r.Concerns = append(r.Concerns, string(f.value))
+		case tagDetail:
+			err = r.parseDetail(f.value)
 		}
 	}
 	return err

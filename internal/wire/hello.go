@@ -26,6 +26,8 @@ const (
 	FeatureControl = "control"
 	// FeatureSize lets a sender announce a long message with a frame of KindSize.
 	FeatureSize = "size"
+	// FeatureDetails lets a failing RESULT carry details.
+	FeatureDetails = "details"
 )
 
 // Hello is the payload of a HELLO frame.

@@ -67,14 +67,17 @@ type Error struct {
 	NotStarted bool
 	// Plugin and Method say what was called. The calling side fills them in.
 	Plugin, Method string
+	// Details are what [WithDetails] attached, here or in the handler.
+	Details []Detail
 
 	cause error
 }
 
 // Errorf returns an error with a code. It formats, and wraps, as [fmt.Errorf] does.
+// It keeps the details of an error that it wraps.
 func Errorf(code Code, format string, args ...any) *Error {
 	cause := fmt.Errorf(format, args...)
-	return &Error{Code: code, Message: cause.Error(), cause: cause}
+	return &Error{Code: code, Message: cause.Error(), Details: detailsIn(cause), cause: cause}
 }
 
 // Error returns the plugin, the method, the code and the message.
@@ -92,10 +95,15 @@ func (e *Error) Error() string {
 // Unwrap returns the cause, which an error from another process does not have.
 func (e *Error) Unwrap() error { return e.cause }
 
-// Is makes the codes Canceled and DeadlineExceeded match the errors of package context.
+// Is makes a code match the standard error that has it, as NotFound does
+// [fs.ErrNotExist], so that [errors.Is] holds for an error from another process.
 func (e *Error) Is(target error) bool {
-	return target == context.Canceled && e.Code == Canceled ||
-		target == context.DeadlineExceeded && e.Code == DeadlineExceeded
+	for _, s := range standardCodes {
+		if e != nil && e.Code == s.code {
+			return target == s.err
+		}
+	}
+	return false
 }
 
 // standardCodes gives the standard library's errors their natural codes.
@@ -138,7 +146,7 @@ func AsError(err error) *Error {
 	e, ok := err.(*Error) //nolint:errorlint // A wrapped one has more text, which must be kept.
 	switch {
 	case !ok:
-		return &Error{Code: CodeOf(err), Message: err.Error(), cause: err}
+		return &Error{Code: CodeOf(err), Message: err.Error(), Details: detailsIn(err), cause: err}
 	case e == nil:
 		return &Error{Code: Unknown, Message: "a nil *rpc.Error was returned as an error"}
 	}
@@ -178,7 +186,7 @@ func handlerError(err error) error {
 		if origin := strings.TrimSuffix(text, e.Message); strings.Contains(e.Message, origin) {
 			text = e.Message // A recursion names each of its methods once.
 		}
-		e = &Error{Code: e.Code, Message: text, cause: err}
+		e = &Error{Code: e.Code, Message: text, Details: e.Details, cause: err}
 	}
 	e.FromHandler, e.NotStarted = true, false
 	return e

@@ -46,10 +46,14 @@ func TestAsErrorLeavesASharedErrorAlone(t *testing.T) {
 	}
 }
 
-func TestCodesFromAnotherProcessMatchContextErrors(t *testing.T) {
-	late := &rpc.Error{Code: rpc.DeadlineExceeded}
-	if !errors.Is(late, context.DeadlineExceeded) || errors.Is(late, context.Canceled) {
-		t.Errorf("%v matches the wrong errors", late)
+func TestCodesFromAnotherProcessMatchStandardErrors(t *testing.T) {
+	standard := []error{context.Canceled, context.DeadlineExceeded, fs.ErrNotExist, fs.ErrExist, fs.ErrPermission, errors.ErrUnsupported}
+	for i, sent := range standard {
+		for j, target := range standard {
+			if got := (&rpc.Error{Code: rpc.CodeOf(sent)}); errors.Is(got, target) != (i == j) {
+				t.Errorf("errors.Is(%v, %v) = %v", got, target, i != j)
+			}
+		}
 	}
 	if got := rpc.Code(99).String(); got != "code_99" {
 		t.Errorf("a newer peer's code prints as %q", got)

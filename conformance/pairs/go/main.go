@@ -6,8 +6,11 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
+	"io/fs"
 	"iter"
 	"log"
+	"math"
 	"os"
 	"slices"
 
@@ -26,6 +29,8 @@ func main() {
 		plugin.Main(every.NewMirrorService(mirror{}), forms.NewMirrorService(formsMirror{}))
 	case os.Args[1] == "--forms":
 		err = runHost(ctx, echoForms, os.Args[2], os.Args[3:])
+	case os.Args[1] == "--details":
+		err = runHost(ctx, collectDetails, os.Args[2], os.Args[3:])
 	default:
 		err = runHost(ctx, tour, os.Args[1], os.Args[2:])
 	}
@@ -61,12 +66,24 @@ func echoForms(ctx context.Context, conn rpc.Conn, messages [][]byte) (results [
 	return results, nil
 }
 
+func collectDetails(ctx context.Context, conn rpc.Conn, messages [][]byte) ([][]byte, error) {
+	_, failure := visit(ctx, every.NewMirrorClient(conn), messages[0])
+	item, hasItem := rpc.DetailOf[every.EveryItem](failure)
+	value, hasValue := rpc.DetailOf[every.Everything](failure)
+	if !errors.Is(failure, fs.ErrNotExist) || !hasItem || !hasValue {
+		return nil, fmt.Errorf("the wrong outcome: %w", failure)
+	}
+	first, err1 := codec.Marshal(item)
+	second, err2 := codec.Marshal(value)
+	return [][]byte{first, second}, errors.Join(err1, err2)
+}
+
 type mirror struct{}
 
 func (mirror) Echo(ctx context.Context, value *every.Everything) (*every.Everything, error) {
 	item, err := every.NewHarbourClient(plugin.Host(ctx)).Find(ctx, &every.EveryPartsItem{Label: value.Name})
 	if err != nil {
-		return nil, err
+		return nil, rpc.WithDetails(err, value)
 	}
 	value.Name = item.Note
 	return value, nil
@@ -101,6 +118,9 @@ func (mirror) Relay(_ context.Context, values iter.Seq2[*every.Everything, error
 type harbour struct{}
 
 func (harbour) Find(_ context.Context, item *every.EveryPartsItem) (*every.EveryItem, error) {
+	if item.Label == "missing" {
+		return nil, rpc.WithDetails(fs.ErrNotExist, &every.EveryItem{Serial: math.MaxUint64})
+	}
 	return &every.EveryItem{Note: item.Label}, nil
 }
 

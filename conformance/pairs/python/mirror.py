@@ -12,7 +12,10 @@ import pluginart
 
 class Mirror(every.MirrorHandler):
     def echo(self, value: every.Everything) -> every.Everything:
-        value.name = every.HarbourClient(pluginart.host()).find(every.EveryPartsItem(label=value.name)).note
+        try:
+            value.name = every.HarbourClient(pluginart.host()).find(every.EveryPartsItem(label=value.name)).note
+        except pluginart.RpcError as error:
+            raise pluginart.with_details(error, value) from None
         return value
 
     def repeat(self, node: every.Node) -> Iterator[every.Node]:
@@ -34,6 +37,9 @@ class FormsMirror(forms.MirrorHandler):
 
 class Harbour(every.HarbourHandler):
     def find(self, item: every.EveryPartsItem) -> every.EveryItem:
+        if item.label == "missing":
+            error = pluginart.RpcError(pluginart.Code.NOT_FOUND, "no such item")
+            raise pluginart.with_details(error, every.EveryItem(serial=(1 << 64) - 1))
         return every.EveryItem(note=item.label)
 
 
@@ -52,6 +58,16 @@ def echo_forms(conn: pluginart.Conn, messages: list[str]) -> list[str]:
     return [base64.b64encode(pluginart.encode(value)).decode() for value in values]
 
 
+def collect_details(conn: pluginart.Conn, messages: list[str]) -> list[str]:
+    try:
+        return tour(conn, messages)
+    except pluginart.RpcError as error:
+        if error.code != pluginart.Code.NOT_FOUND:
+            raise
+        details = [*pluginart.details_of(error, every.EveryItem), *pluginart.details_of(error, every.Everything)]
+        return [base64.b64encode(pluginart.encode(detail)).decode() for detail in details]
+
+
 def run_host(visit: Callable[[pluginart.Conn, list[str]], list[str]], manifest: str, *plugins: str) -> None:
     messages = json.load(sys.stdin)
     with pluginart.Host(manifest, services=[every.new_harbour_service(Harbour())]) as host:
@@ -65,5 +81,7 @@ if __name__ == "__main__":
         )
     elif sys.argv[1] == "--forms":
         run_host(echo_forms, *sys.argv[2:])
+    elif sys.argv[1] == "--details":
+        run_host(collect_details, *sys.argv[2:])
     else:
         run_host(tour, *sys.argv[1:])

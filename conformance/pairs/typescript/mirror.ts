@@ -1,13 +1,17 @@
 // The TypeScript side of the language pairs: a plugin or, given a manifest, a host. pairs_test.go says what each does.
 import { json } from "node:stream/consumers";
-import { Host, host, main, type Conn } from "@pluginart/runtime";
+import { Code, codeOf, detailsOf, Host, host, main, RpcError, withDetails, type Conn } from "@pluginart/runtime";
 import * as every from "../../../testdata/contracts/typescript/every/index.js";
 import * as forms from "../../../testdata/contracts/typescript/forms/index.js";
 
 const mirror: every.MirrorHandler = {
   async echo(value, ctx) {
-    const { note } = await new every.HarbourClient(host(ctx)).find({ label: value.name });
-    return { ...value, name: note };
+    try {
+      const { note } = await new every.HarbourClient(host(ctx)).find({ label: value.name });
+      return { ...value, name: note };
+    } catch (error) {
+      throw withDetails(error, every.Everything, value);
+    }
   },
   repeat: (node) => node.kids,
   async gather(nodes) {
@@ -42,9 +46,24 @@ async function echoForms(conn: Conn, messages: string[]): Promise<string[]> {
   return results;
 }
 
+async function collectDetails(conn: Conn, messages: string[]): Promise<string[]> {
+  try {
+    return await tour(conn, messages);
+  } catch (error) {
+    if (codeOf(error) !== Code.NotFound) throw error;
+    const details = [...detailsOf(error, every.EveryItem).map(every.EveryItem.encode), ...detailsOf(error, every.Everything).map(every.Everything.encode)];
+    return details.map((detail) => Buffer.from(detail).toString("base64"));
+  }
+}
+
+function find({ label }: every.EveryPartsItem): every.EveryItemInit {
+  if (label === "missing") throw withDetails(new RpcError(Code.NotFound, "no such item"), every.EveryItem, { serial: 2n ** 64n - 1n });
+  return { note: label };
+}
+
 async function runHost(visit: typeof tour, [manifest = "", ...plugins]: string[]): Promise<void> {
   const messages = (await json(process.stdin)) as string[];
-  const harbour = every.newHarbourService({ find: (item) => ({ note: item.label }) });
+  const harbour = every.newHarbourService({ find });
   await using opened = await Host.open(manifest, { services: [harbour] });
   const results: Record<string, string[]> = {};
   for (const name of plugins) results[name] = await visit(opened.plugin(name), messages);
@@ -54,4 +73,5 @@ async function runHost(visit: typeof tour, [manifest = "", ...plugins]: string[]
 const args = process.argv.slice(2);
 if (args.length === 0) main(every.newMirrorService(mirror), forms.newConfigurableMirrorService(() => formsMirror));
 else if (args[0] === "--forms") await runHost(echoForms, args.slice(1));
+else if (args[0] === "--details") await runHost(collectDetails, args.slice(1));
 else await runHost(tour, args);

@@ -75,6 +75,7 @@ type Conn struct {
 	maxMessage             int
 	window                 int  // the credit that each stream towards this side starts with
 	outlive, settle, sizes bool // features in use
+	details                bool
 	done, leaving          chan struct{}
 
 	transport transport.Transport

@@ -115,7 +115,7 @@ func (in *incoming) finish(err error, took time.Duration) {
 	if in.ctx.End(); err == nil && (in.streamsIn || in.streamsOut) {
 		err = in.ctx.Err() // The caller may not know yet that its deadline has cut the stream short.
 	}
-	payload := resultPayload(err, in.ctx.concerns.List())
+	payload := c.resultPayload(err, in.ctx.concerns.List())
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	in.route.pace.record(took)
@@ -130,10 +130,13 @@ func (in *incoming) finish(err error, took time.Duration) {
 }
 
 // resultPayload encodes an outcome. It cuts what a RESULT cannot hold, so that sending never fails on its content.
-func resultPayload(err error, concerns []string) []byte {
+func (c *Conn) resultPayload(err error, concerns []string) []byte {
 	result := wire.Result{Concerns: concerns}
 	if e := rpc.AsError(err); e != nil {
 		result.Code, result.Message = uint64(e.Code), clip(e.Message)
+		if c.details {
+			addDetails(&result, e.Details)
+		}
 		if e.FromHandler {
 			result.Origin = wire.OriginHandler
 		} else if refusal.Is(err) {
@@ -141,6 +144,9 @@ func resultPayload(err error, concerns []string) []byte {
 		}
 	}
 	room := wire.MaxControl - 2*wire.MaxPayload
+	if result.Details != nil {
+		room -= wire.MaxDetailBytes
+	}
 	for i, concern := range concerns {
 		if room -= wire.ConcernSize(concern); room < 0 {
 			result.Concerns = append(concerns[:i:i], fmt.Sprintf("%d more concerns were dropped: they are past the limit of %d bytes", len(concerns)-i, wire.MaxControl))

@@ -95,7 +95,7 @@ func (c *Conn) hello(sharedMemory bool) *wire.Hello {
 		Contracts:       map[string]string{},
 		MaxMessageBytes: c.opts.MaxMessageBytes,
 		Window:          c.window,
-		Features:        append([]string{wire.FeatureOutlive, wire.FeatureSettle, wire.FeatureSize}, c.opts.Features...),
+		Features:        append([]string{wire.FeatureOutlive, wire.FeatureSettle, wire.FeatureSize, wire.FeatureDetails}, c.opts.Features...),
 		Version:         c.opts.Version,
 		MaxCalls:        c.opts.MaxCalls,
 		Runtime:         "go",
@@ -134,6 +134,7 @@ func (c *Conn) start() {
 	c.maxMessage = min(c.opts.MaxMessageBytes, c.peer.MaxMessageBytes, math.MaxInt32)
 	has := func(feature string) bool { return slices.Contains(c.peer.Features, feature) }
 	c.outlive, c.settle, c.sizes = has(wire.FeatureOutlive), has(wire.FeatureSettle), has(wire.FeatureSize)
+	c.details = has(wire.FeatureDetails)
 	c.done, c.leaving = make(chan struct{}), make(chan struct{})
 	c.outgoing, c.incoming = map[uint64]*outgoing{}, map[uint64]*incoming{}
 	c.pings, c.lingering = map[uint64]chan struct{}{}, map[uint64]usage{}

@@ -62,7 +62,7 @@ func (c *Conn) open(f wire.Frame) (*incoming, error) {
 		}
 	}
 	if err := c.refusal(header.Parent != 0 && parent == nil, nested); err != nil {
-		c.post(wire.Frame{Kind: wire.KindResult, ID: f.ID, Payload: resultPayload(err, nil)})
+		c.post(wire.Frame{Kind: wire.KindResult, ID: f.ID, Payload: c.resultPayload(err, nil)})
 		return nil, nil
 	}
 	in := &incoming{
@@ -122,7 +122,7 @@ func (c *Conn) handleIncoming(in *incoming, f wire.Frame) *incoming {
 	switch {
 	case fault != nil:
 		fault.NotStarted, in.answered = !in.started, true
-		c.post(wire.Frame{Kind: wire.KindResult, ID: in.id, Payload: resultPayload(fault, nil)})
+		c.post(wire.Frame{Kind: wire.KindResult, ID: in.id, Payload: c.resultPayload(fault, nil)})
 		c.abandon(in, fault)
 	case in.received > 0 && !in.started && !in.closed:
 		return in
@@ -145,7 +145,7 @@ func (c *Conn) abandon(in *incoming, why *rpc.Error) {
 // retire frees what a closed call holds, once no handler has it.
 func (c *Conn) retire(in *incoming) {
 	if c.settle && !in.answered {
-		c.post(wire.Frame{Kind: wire.KindResult, ID: in.id, Payload: resultPayload(errCallOver, nil)})
+		c.post(wire.Frame{Kind: wire.KindResult, ID: in.id, Payload: c.resultPayload(errCallOver, nil)})
 	}
 	c.discard(&in.call)
 	c.hold(&in.call, -in.held)

@@ -319,6 +319,7 @@ func (c *Conn) handleResult(out *outgoing, f wire.Frame) error {
 	outcome := Answered
 	if result.Code != 0 {
 		err = &rpc.Error{Code: rpc.Code(min(result.Code, math.MaxUint32)), Message: clip(result.Message), FromHandler: result.Origin == wire.OriginHandler}
+		err.Details = detailsOf(&result)
 		if result.Origin == wire.OriginNotStarted && out.received == 0 {
 			outcome = Refused
 		}

@@ -13,7 +13,7 @@ LAYERS = [
     {"_chunks", "_errors", "_logging", "_threads"},
     {"_codec", "_wait", "_wire"},
     {"_contract", "_fork", "_runner"},
-    {"_intercept", "_service"},
+    {"_details", "_intercept", "_service"},
     {"_conn"},
     {"_batch", "_client"},
     {"_host", "_plugin"},

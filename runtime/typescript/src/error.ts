@@ -34,12 +34,21 @@ export function codeName(code: Code): string {
   return codeNames[code] ?? `code_${code}`;
 }
 
+/** An encoded table that tells more about an error. */
+export interface Detail {
+  /** The table's full name, as in "lint.BadOption". */
+  readonly table: string;
+  readonly message: Uint8Array;
+}
+
 /** The optional parts of an {@link RpcError}. */
 export interface RpcErrorOptions extends ErrorOptions {
   fromHandler?: boolean;
   notStarted?: boolean;
   plugin?: string;
   method?: string;
+  /** By default, those of the cause. */
+  details?: readonly Detail[];
 }
 
 /** The error of every failed call. A handler throws one, or an error caused by one, to choose its caller's code. */
@@ -53,6 +62,8 @@ export class RpcError extends Error {
   readonly plugin: string;
   /** The method that was called, as in "greeter.Greeter/Greet". The calling side fills it in. */
   readonly method: string;
+  /** What `withDetails` attached, here or in the handler. */
+  readonly details: readonly Detail[];
 
   constructor(code: Code, message: string, options: RpcErrorOptions = {}) {
     super(message, options.cause === undefined ? undefined : { cause: options.cause });
@@ -61,6 +72,7 @@ export class RpcError extends Error {
     this.notStarted = options.notStarted ?? false;
     this.plugin = options.plugin ?? "";
     this.method = options.method ?? "";
+    this.details = options.details ?? detailsIn(options.cause);
   }
 
   /** Returns the plugin, the method, the code and the message. */
@@ -86,6 +98,11 @@ function chain(error: unknown): Error[] {
   const errors: Error[] = [];
   for (let e = error; e instanceof Error && errors.length < 16; e = e.cause) errors.push(e);
   return errors;
+}
+
+/** Returns the details of the first {@link RpcError} among an error and its causes. */
+export function detailsIn(error: unknown): readonly Detail[] {
+  return chain(error).find((e) => e instanceof RpcError)?.details ?? [];
 }
 
 /**

@@ -100,9 +100,9 @@ async function runInterceptor(interceptor: Interceptor, ctx: Context, call: Call
 
 /** Returns a call's error, made anew in the caller's own async stack so that its trace shows who called. */
 export function callError(call: Call, error: unknown): RpcError {
-  const { code, message, fromHandler, notStarted, cause } = asRpcError(error);
+  const { code, message, fromHandler, notStarted, cause, details } = asRpcError(error);
   const called = { plugin: call.plugin ?? "", method: wireName(call.method) };
-  return new RpcError(code, message, { fromHandler, notStarted, cause, ...called });
+  return new RpcError(code, message, { fromHandler, notStarted, cause, details, ...called });
 }
 
 /** Returns conn with interceptors around it, the first outermost. The runtime's own calls go past them. */

@@ -46,10 +46,10 @@ func (c Call) Do(ctx context.Context, conn rpc.Conn, m describe.Method) (err err
 	} else if call.Request, err = readOne(requests, m); err != nil {
 		return err
 	}
-	return c.invoke(ctx, conn, call)
+	return c.invoke(ctx, conn, m, call)
 }
 
-func (c Call) invoke(ctx context.Context, conn rpc.Conn, call *rpc.Call) error {
+func (c Call) invoke(ctx context.Context, conn rpc.Conn, m describe.Method, call *rpc.Call) error {
 	for key, value := range c.Metadata {
 		ctx = rpc.WithMetadata(ctx, key, value)
 	}
@@ -68,6 +68,9 @@ func (c Call) invoke(ctx context.Context, conn rpc.Conn, call *rpc.Call) error {
 		return nil
 	}
 	failure.Method = method
+	for _, d := range failure.Details {
+		failure.Message += "\ndetail: " + detailText(m.Service.Schema, d)
+	}
 	return failure
 }
 

@@ -16,7 +16,8 @@ from ._conn.scope import (
     with_timeout,
 )
 from ._contract import Method, ServiceInfo, decode, decode_size_prefixed, encode, encode_size_prefixed, to_json
-from ._errors import Code, CodecError, RpcError
+from ._details import detail_of, details_of, with_details
+from ._errors import Code, CodecError, Detail, RpcError
 from ._host.control import Event, InstanceStatus, Plugin, Status
 from ._host.host import Host
 from ._intercept import Call, Interceptor
@@ -29,6 +30,7 @@ __all__ = [
     "Code",
     "CodecError",
     "Conn",
+    "Detail",
     "Event",
     "Host",
     "InstanceStatus",
@@ -53,6 +55,8 @@ __all__ = [
     "collect_concerns",
     "decode",
     "decode_size_prefixed",
+    "detail_of",
+    "details_of",
     "encode",
     "encode_size_prefixed",
     "host",
@@ -67,6 +71,7 @@ __all__ = [
     "time_left",
     "to_json",
     "with_config",
+    "with_details",
     "with_metadata",
     "with_timeout",
 ]

@@ -3,7 +3,8 @@
 import asyncio
 import enum
 import traceback
-from typing import Self
+from collections.abc import Iterable
+from typing import NamedTuple, Self
 
 
 class OpenEnum(enum.IntEnum):
@@ -53,20 +54,36 @@ class Code(OpenEnum):
     CONFIG_EXPIRED = 19
 
 
+class Detail(NamedTuple):
+    """An encoded table that tells more about an error, and the table's full name."""
+
+    table: str
+    message: bytes
+
+
 class RpcError(Exception):
     """The error of every failed call. A handler raises one to choose the code its caller sees.
 
     `from_handler` is true if the handler raised, and false if the runtime or the transport
     failed. `not_started` is true if the call surely never reached its handler, so that it is
-    safe to repeat. The calling side fills in `plugin` and `method`.
+    safe to repeat. The calling side fills in `plugin` and `method`. `details` are what with_details attached.
     """
 
-    def __init__(self, code: Code, message: str, *, from_handler: bool = False, not_started: bool = False) -> None:
+    def __init__(
+        self,
+        code: Code,
+        message: str,
+        *,
+        from_handler: bool = False,
+        not_started: bool = False,
+        details: Iterable[Detail] = (),
+    ) -> None:
         super().__init__(code, message)
         self.code = Code(code or Code.UNKNOWN)
         self.message = str(message)
         self.from_handler = from_handler
         self.not_started = not_started
+        self.details = tuple(details)
         self.plugin = ""
         self.method = ""
 
@@ -103,14 +120,25 @@ class Crash(RpcError):
 
 def copy_of(error: RpcError) -> RpcError:
     """Return an error that can be raised without sharing a traceback with other calls."""
-    return RpcError(error.code, error.message, from_handler=error.from_handler, not_started=error.not_started)
+    return RpcError(
+        error.code, error.message, from_handler=error.from_handler, not_started=error.not_started, details=error.details
+    )
+
+
+def details_in(error: BaseException | None) -> tuple[Detail, ...]:
+    """Return the details of an error, or else of what it was raised from."""
+    for _ in range(16):  # Causes can form a loop.
+        if isinstance(error, RpcError) and error.details:
+            return error.details
+        error = None if error is None else error.__cause__
+    return ()
 
 
 def passed_on(error: BaseException) -> BaseException:
     """Return what another call raised as the error of this one, which it does not show to be safe to repeat."""
     if not isinstance(error, RpcError) or not error.not_started:
         return error
-    outer = RpcError(error.code, error.message)
+    outer = RpcError(error.code, error.message, details=error.details)
     outer.plugin, outer.method, outer.__cause__ = error.plugin, error.method, error
     return outer
 
@@ -126,9 +154,10 @@ def handler_error(error: BaseException) -> RpcError:
         text = str(error)
         if not error.method or text.removesuffix(error.message) in error.message:  # Recursion repeats a prefix.
             text = error.message
-        return RpcError(error.code, text, from_handler=True)
+        return RpcError(error.code, text, from_handler=True, details=details_in(error))
     if isinstance(error.__cause__, RpcError):
-        return RpcError(error.__cause__.code, f"{summary(error)}: {error.__cause__}", from_handler=True)
+        text = f"{summary(error)}: {error.__cause__}"
+        return RpcError(error.__cause__.code, text, from_handler=True, details=details_in(error))
     for kind, code in _NATURAL_CODES:
         if isinstance(error, kind):
             return RpcError(code, summary(error), from_handler=True)

@@ -111,7 +111,7 @@ export class Callee implements Dispatcher {
   disclose(method: string, crash: Crash): RpcError {
     const { onCrash } = this.#served;
     onCrash?.(method, crash.cause);
-    return onCrash ? crash : new RpcError(crash.code, crash.message + stackOf(crash.cause), { fromHandler: true });
+    return onCrash ? crash : new RpcError(crash.code, crash.message + stackOf(crash.cause), { fromHandler: true, details: crash.details });
   }
 
   hold(bytes: number): boolean {

@@ -13,7 +13,7 @@ import { Caller } from "./caller.js";
 import type { Link } from "./link.js";
 
 const maxUnreadBytes = 32 << 20;
-const features = { host: ["control", "outlive"], plugin: ["outlive", "settle"] };
+const features = { host: ["control", "details", "outlive"], plugin: ["details", "outlive", "settle"] };
 
 export interface ConnectionOptions extends Served {
   readonly side: "host" | "plugin";

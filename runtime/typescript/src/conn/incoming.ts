@@ -122,7 +122,7 @@ export class Incoming {
 
   #answer(error: RpcError | undefined): void {
     this.#answered = true;
-    this.#link.answer(Kind.Result, this.#id, encodeResult({ error, concerns: this.#scope.concerns }));
+    this.#link.answer(Kind.Result, this.#id, encodeResult({ error, concerns: this.#scope.concerns }, this.#link.uses("details")));
   }
 
   #onData(flags: number, payload: Buffer): void {

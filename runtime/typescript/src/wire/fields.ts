@@ -1,8 +1,10 @@
-import { Code, refusal, RpcError } from "../error.js";
+import { Code, refusal, RpcError, type Detail } from "../error.js";
 import { maxJoined, ProtocolError, readNumber, writeNumber } from "./frame.js";
 
 const maxMetadata = 32 << 10;
 const maxErrorText = 64 << 10;
+const maxDetails = 64;
+const maxDetailBytes = 1 << 20;
 const fieldHeader = 5;
 
 /** The payload of a CALL frame. A number that is absent is 0. */
@@ -25,7 +27,7 @@ export interface ResultFields {
 }
 
 const CallTag = { Method: 1, Plugin: 2, Parent: 3, Timeout: 4, Metadata: 5, Config: 6, Contract: 7, Lifetime: 8 };
-const ResultTag = { Code: 1, Message: 2, Origin: 3, Concern: 4 };
+const ResultTag = { Code: 1, Message: 2, Origin: 3, Concern: 4, Detail: 5 };
 const Origin = { Handler: 1, NotStarted: 2 };
 
 class FieldWriter {
@@ -54,12 +56,12 @@ class FieldWriter {
     else writeNumber(this.#buffer, Math.min(value, Number.MAX_SAFE_INTEGER), at);
   }
 
-  pair(tag: number, key: string, value: string): void {
+  pair(tag: number, key: string, value: Uint8Array): void {
     const keyLength = Buffer.byteLength(key);
-    const at = this.#field(tag, 4 + keyLength + Buffer.byteLength(value));
+    const at = this.#field(tag, 4 + keyLength + value.length);
     this.#buffer.writeUInt32LE(keyLength, at);
     this.#buffer.write(key, at + 4);
-    this.#buffer.write(value, at + 4 + keyLength);
+    this.#buffer.set(value, at + 4 + keyLength);
   }
 
   bytes(): Buffer {
@@ -102,11 +104,11 @@ class FieldReader {
     return this.#start;
   }
 
-  pair(): [string, string] {
+  pair(): [string, Buffer] {
     const key = this.#start + 4;
     const value = key > this.#end ? key : key + this.payload.readUInt32LE(this.#start);
-    if (value > this.#end) throw new ProtocolError("a metadata key is longer than its field");
-    return [this.payload.toString("utf8", key, value), this.payload.toString("utf8", value, this.#end)];
+    if (value > this.#end) throw new ProtocolError("a metadata key, or the name of a detail, is longer than its field");
+    return [this.payload.toString("utf8", key, value), this.payload.subarray(value, this.#end)];
   }
 }
 
@@ -119,7 +121,7 @@ export function encodeCall(call: CallFields): Buffer {
   fields.number(CallTag.Parent, call.parent);
   fields.number(CallTag.Timeout, call.timeoutMicros);
   const before = fields.size;
-  for (const [key, value] of call.metadata ?? []) fields.pair(CallTag.Metadata, key, value);
+  for (const [key, value] of call.metadata ?? []) fields.pair(CallTag.Metadata, key, Buffer.from(value));
   if (fields.size - before > maxMetadata) {
     throw refusal(Code.ResourceExhausted, `the metadata has ${fields.size - before} bytes, and the limit is ${maxMetadata}`);
   }
@@ -146,7 +148,7 @@ export function decodeCall(payload: Buffer): CallFields {
     else if (field.tag === CallTag.Plugin) call.plugin = field.text();
     else if (field.tag === CallTag.Parent) call.parent = field.number();
     else if (field.tag === CallTag.Timeout) call.timeoutMicros = field.number();
-    else if (field.tag === CallTag.Metadata) call.metadata = (metadata ??= new Map()).set(...field.pair());
+    else if (field.tag === CallTag.Metadata) call.metadata = (metadata ??= new Map()).set(...entryOf(field.pair()));
     else if (field.tag === CallTag.Config) call.config = field.bigint();
     else if (field.tag === CallTag.Contract) call.contract = field.number();
     else if (field.tag === CallTag.Lifetime) call.lifetimeMs = field.number();
@@ -162,13 +164,17 @@ export function cutText(text: string, limit = maxErrorText): string {
 }
 
 /** Encodes a RESULT. Concerns that do not fit in one are replaced by a last one that counts them. */
-export function encodeResult({ error, concerns }: ResultFields): Buffer | undefined {
+export function encodeResult({ error, concerns }: ResultFields, withDetails = false): Buffer | undefined {
   if (!error && concerns.length === 0) return undefined;
   const fields = new FieldWriter();
   if (error) {
     fields.number(ResultTag.Code, Number.isSafeInteger(error.code) && error.code > 0 ? error.code : Code.Unknown);
-    fields.text(ResultTag.Message, cutText(error.message));
+    const details = withDetails ? withinLimits(error.details) : [];
+    const dropped = withDetails ? error.details.length - details.length : 0;
+    const note = dropped ? `; ${dropped} details were dropped: they are past the limit of ${maxDetails} details or ${maxDetailBytes} bytes` : "";
+    fields.text(ResultTag.Message, cutText(error.message + note));
     fields.number(ResultTag.Origin, error.fromHandler ? Origin.Handler : error.notStarted ? Origin.NotStarted : 0);
+    for (const { table, message } of details) fields.pair(ResultTag.Detail, table, message);
   }
   for (const [i, concern] of concerns.entries()) {
     const fits = fields.size + Buffer.byteLength(concern) < maxJoined - 128;
@@ -181,13 +187,33 @@ export function encodeResult({ error, concerns }: ResultFields): Buffer | undefi
 export function decodeResult(payload: Buffer): ResultFields {
   let [code, message, origin] = [0, "", 0];
   const concerns: string[] = [];
+  const details: Detail[] = [];
   for (const field = new FieldReader(payload); field.next(); ) {
     if (field.tag === ResultTag.Code) code = field.number();
     else if (field.tag === ResultTag.Message) message = field.text();
     else if (field.tag === ResultTag.Origin) origin = field.number();
     else if (field.tag === ResultTag.Concern) concerns.push(field.text());
+    else if (field.tag === ResultTag.Detail) details.push(detailOf(field.pair()));
   }
   if (code === Code.OK) return { error: undefined, concerns };
-  const options = { fromHandler: origin === Origin.Handler, notStarted: origin === Origin.NotStarted };
+  const options = { fromHandler: origin === Origin.Handler, notStarted: origin === Origin.NotStarted, details: withinLimits(details) };
   return { error: new RpcError(code, message, options), concerns };
+}
+
+function entryOf([key, value]: [string, Buffer]): [string, string] {
+  return [key, value.toString()];
+}
+
+function detailOf([table, message]: [string, Buffer]): Detail {
+  return { table, message: new Uint8Array(message) }; // The payload's memory may be used again.
+}
+
+function withinLimits(details: readonly Detail[]): Detail[] {
+  let [count, room] = [0, maxDetailBytes];
+  return details.filter(({ table, message }) => {
+    const size = Buffer.byteLength(table) + message.length;
+    if (count === maxDetails || size > room) return false;
+    [count, room] = [count + 1, room - size];
+    return true;
+  });
 }

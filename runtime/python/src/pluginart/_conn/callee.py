@@ -122,7 +122,7 @@ class Incoming(Served):
         if error is None and not self.concerns:
             result = protocol.HEADER.pack(0, protocol.RESULT, 0, self.id)
         else:
-            payload = protocol.encode_result(error, self.concerns)
+            payload = protocol.encode_result(error, self.concerns, "details" in self.connection.peer.features)
             result = b"".join(protocol.frames(protocol.RESULT, self.id, payload))
         self.connection.writer.send_call(self.id, b"", reply, result)
 

@@ -98,7 +98,7 @@ class Connection:
             "max_message_bytes": max_message,
             "window": protocol.WINDOW,
             "max_calls": protocol.MAX_CALLS,
-            "features": ["outlive", "control"] if self.is_host else ["outlive", "settle"],
+            "features": ["details", "outlive", "control" if self.is_host else "settle"],
             **self._hello,
         }
         self.writer.send(protocol.greeting(keys))

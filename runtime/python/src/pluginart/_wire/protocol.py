@@ -2,11 +2,11 @@
 
 import json
 import struct
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Final
 
-from .._errors import Code, ProtocolError, RpcError
+from .._errors import Code, Detail, ProtocolError, RpcError
 
 MAGIC: Final = b"\x89PLUGART"
 VERSION: Final = 1
@@ -19,6 +19,8 @@ STREAMS: Final = CLIENT_STREAMS | SERVER_STREAMS
 
 MAX_PAYLOAD: Final = 1 << 16
 MAX_JOINED: Final = 16 << 20
+MAX_DETAILS: Final = 64
+MAX_DETAIL_BYTES: Final = 1 << 20
 MAX_NAMES: Final = 4 << 10
 MAX_METADATA: Final = 32 << 10
 MAX_REQUEST_BYTES: Final = 128 << 20
@@ -34,7 +36,7 @@ NESTED_ALLOWANCE: Final = 1024
 _FIELD = struct.Struct("<BI")
 _NUMBER = struct.Struct("<BIQ")
 _METHOD, _PLUGIN, _PARENT, _TIMEOUT, _METADATA, _CONFIG, _CONTRACT, _LIFETIME = range(1, 9)
-_CODE, _MESSAGE, _ORIGIN, _CONCERN = range(1, 5)
+_CODE, _MESSAGE, _ORIGIN, _CONCERN, _DETAIL = range(1, 6)
 _FROM_HANDLER, _NOT_STARTED = 1, 2
 
 
@@ -132,8 +134,8 @@ class CallHeader:
             elif tag == _TIMEOUT:
                 header.timeout = _number(value)
             elif tag == _METADATA:
-                key, text = _decode_entry(value)
-                metadata[key] = text
+                key, text = _decode_pair(value)
+                metadata[key] = text.decode("utf-8", "surrogateescape")
             elif tag == _CONFIG:
                 header.config = _number(value)
             elif tag == _CONTRACT:
@@ -143,34 +145,52 @@ class CallHeader:
         return header
 
 
+def _pair(tag: int, key: str, value: bytes) -> bytes:
+    name = to_bytes(key)
+    return _field(tag, len(name).to_bytes(4, "little") + name + value)
+
+
 def _encode_metadata(metadata: Mapping[str, str]) -> bytes:
     out = b""
     for key, value in metadata.items():
-        name = to_bytes(key)
-        out += _field(_METADATA, len(name).to_bytes(4, "little") + name + to_bytes(value))
+        out += _pair(_METADATA, key, to_bytes(value))
     if len(out) > MAX_METADATA:
         text = f"metadata of {len(out)} bytes is past the limit of {MAX_METADATA} bytes"
         raise RpcError(Code.RESOURCE_EXHAUSTED, text, not_started=True)
     return out
 
 
-def _decode_entry(entry: bytes) -> tuple[str, str]:
+def _decode_pair(entry: bytes) -> tuple[str, bytes]:
     split = 4 + int.from_bytes(entry[:4], "little")
     if split > len(entry):
-        raise ProtocolError("a metadata key runs past its field")
-    key, value = entry[4:split], entry[split:]
-    return key.decode("utf-8", "surrogateescape"), value.decode("utf-8", "surrogateescape")
+        raise ProtocolError("a metadata key, or the name of a detail, runs past its field")
+    return entry[4:split].decode("utf-8", "surrogateescape"), entry[split:]
 
 
-def encode_result(error: RpcError | None, concerns: Sequence[str]) -> bytes:
-    parts = []
+def _within_limits(details: Iterable[Detail]) -> list[Detail]:
+    kept: list[Detail] = []
+    room = MAX_DETAIL_BYTES
+    for detail in details:
+        if len(kept) < MAX_DETAILS and (size := len(to_bytes(detail.table)) + len(detail.message)) <= room:
+            kept.append(detail)
+            room -= size
+    return kept
+
+
+def encode_result(error: RpcError | None, concerns: Sequence[str], with_details: bool = False) -> bytes:
+    parts, message = [], error.message if error else ""
+    details = _within_limits(error.details) if error and with_details else []
     if error is not None:
+        if with_details and (dropped := len(error.details) - len(details)):
+            message += f"; {dropped} details were dropped: they are past the limit"
+            message += f" of {MAX_DETAILS} details or {MAX_DETAIL_BYTES} bytes"
         parts.append(_NUMBER.pack(_CODE, 8, error.code % (1 << 32)))
-        parts.append(_field(_MESSAGE, to_bytes(error.message)[:MAX_PAYLOAD]))
+        parts.append(_field(_MESSAGE, to_bytes(message)[:MAX_PAYLOAD]))
         if error.from_handler or error.not_started:
             origin = _FROM_HANDLER if error.from_handler else _NOT_STARTED
             parts.append(_NUMBER.pack(_ORIGIN, 8, origin))
     parts += [_field(_CONCERN, to_bytes(concern)) for concern in concerns]
+    parts += [_pair(_DETAIL, detail.table, detail.message) for detail in details]
     payload = b"".join(parts)
     if len(payload) > MAX_JOINED:
         text = f"concerns of {len(payload)} bytes are past the limit of {MAX_JOINED} bytes"
@@ -179,7 +199,7 @@ def encode_result(error: RpcError | None, concerns: Sequence[str]) -> bytes:
 
 
 def decode_result(payload: bytes) -> tuple[RpcError | None, list[str]]:
-    code, message, origin, concerns = 0, "", 0, []
+    code, message, origin, concerns, details = 0, "", 0, [], []
     for tag, value in _fields(payload):
         if tag == _CODE:
             code = _number(value)
@@ -189,10 +209,13 @@ def decode_result(payload: bytes) -> tuple[RpcError | None, list[str]]:
             origin = _number(value)
         elif tag == _CONCERN:
             concerns.append(to_text(value))
+        elif tag == _DETAIL:
+            details.append(Detail(*_decode_pair(value)))
     if not code:
         return None, concerns
     from_handler, not_started = origin == _FROM_HANDLER, origin == _NOT_STARTED
-    return RpcError(Code(code), message, from_handler=from_handler, not_started=not_started), concerns
+    kept = _within_limits(details)
+    return RpcError(Code(code), message, from_handler=from_handler, not_started=not_started, details=kept), concerns
 
 
 @dataclass(frozen=True, slots=True)
