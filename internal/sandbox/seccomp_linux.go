@@ -86,8 +86,14 @@ func (f filter) instructions() check {
 		refuse(unix.ENOSYS),
 		check{loadWord(numberAt)},
 	)
-	for _, call := range slices.Sorted(maps.Keys(f)) {
-		program = append(program, jump(unix.BPF_JEQ, call, 0, len(f[call])+1))
+	calls := slices.Sorted(maps.Keys(f))
+	for i := 0; i < len(calls); i++ {
+		// Neighbours that are simply allowed share a test: the time to install a filter grows with its length.
+		call := calls[i]
+		for i+1 < len(calls) && calls[i+1] == calls[i]+1 && len(f[call])+len(f[calls[i+1]]) == 0 {
+			i++
+		}
+		program = append(program, jump(unix.BPF_JGT, calls[i], len(f[call])+2, 0), jump(unix.BPF_JGE, call, 0, len(f[call])+1))
 		program = append(append(program, f[call]...), verdict(unix.SECCOMP_RET_ALLOW))
 	}
 	// Libraries do without a recent call if they are told that the kernel has none such.

@@ -37,13 +37,24 @@ func TestWhatCannotBeEnforcedDoesNotStart(t *testing.T) {
 	}
 }
 
-func TestTheCallsOfOtherProcessorsAreRefused(t *testing.T) {
+func TestUnlistedCallsAndThoseOfOtherProcessorsAreRefused(t *testing.T) {
 	needSandbox(t, Rights{})
 	var program []bpf.Instruction
-	for _, in := range policy(Rights{Network: true, Subprocesses: true}, abiUnixSockets, 1).instructions() {
+	allowed := policy(Rights{Network: true, Subprocesses: true}, abiUnixSockets, 1)
+	for _, in := range allowed.instructions() {
 		program = append(program, bpf.RawInstruction{Op: in.Code, Jt: in.Jt, Jf: in.Jf, K: in.K}.Disassemble())
 	}
 	machine := must(bpf.NewVM(program))
+	verdictOn := func(arch, call uint32) int {
+		// This machine reads as a network does.
+		data := binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(nil, call), arch)
+		return must(machine.Run(append(data, make([]byte, 56)...)))
+	}
+	for call := range uint32(1024) {
+		if c, listed := allowed[call]; len(c) == 0 && listed != (verdictOn(auditArch, call) == unix.SECCOMP_RET_ALLOW) {
+			t.Errorf("call %d gives %#x", call, verdictOn(auditArch, call))
+		}
+	}
 	const x32, refused = 0x40000000, unix.SECCOMP_RET_ERRNO | int(unix.ENOSYS)
 	for _, c := range []struct {
 		arch, call uint32
@@ -56,9 +67,7 @@ func TestTheCallsOfOtherProcessorsAreRefused(t *testing.T) {
 		{auditArch, unix.SYS_CLONE3, refused},
 		{auditArch, unix.SYS_FCHMODAT2, refused},
 	} {
-		// This machine reads as a network does.
-		data := binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(nil, c.call), c.arch)
-		if got := must(machine.Run(append(data, make([]byte, 56)...))); got != c.want {
+		if got := verdictOn(c.arch, c.call); got != c.want {
 			t.Errorf("call %#x of %#x gives %#x", c.call, c.arch, got)
 		}
 	}
@@ -148,21 +157,5 @@ func TestAdviceNamesTheKey(t *testing.T) {
 	}
 	if got := l.Advice("no such user"); got != "" {
 		t.Errorf("an ordinary error gets %q", got)
-	}
-}
-
-// BenchmarkStart runs a small Go program, which is this one, to its end.
-func BenchmarkStart(b *testing.B) {
-	needSandbox(b, Rights{})
-	for name, l := range map[string]Limits{"plain": {}, "memory": {Memory: 1 << 30}, "sandbox": {Rights: &Rights{}}} {
-		b.Run(name, func(b *testing.B) {
-			for b.Loop() {
-				cmd := selfCommand("wait")
-				c := must(l.Prepare(b.Context(), cmd))
-				ok(b, cmd.Start())
-				ok(b, errors.Join(c.Enter(b.Context(), cmd.Process.Pid), cmd.Wait()))
-				c.Close()
-			}
-		})
 	}
 }
