@@ -532,21 +532,21 @@ export class UnimplementedSubjectHandler implements SubjectHandler {
 }
 
 const routesOfSubject: rt.Route<SubjectHandler>[] = [
-  rt.routeReply(SubjectEchoMethod, (handler, input: Message, ctx) => handler.echo(input, ctx)),
-  rt.routeReply(SubjectFillMethod, (handler, input: Message, ctx) => handler.fill(input, ctx)),
-  rt.routeReply(SubjectFinishMethod, (handler, input: Outcome, ctx) => handler.finish(input, ctx)),
-  rt.routeReply(SubjectInspectMethod, (handler, input: Empty, ctx) => handler.inspect(input, ctx)),
-  rt.routeReply(SubjectWaitMethod, (handler, input: Empty, ctx) => handler.wait(input, ctx)),
-  rt.routeReply(SubjectBlockMethod, (handler, input: Message, ctx) => handler.block(input, ctx)),
-  rt.routeReply(SubjectPrintMethod, (handler, input: Message, ctx) => handler.print(input, ctx)),
-  rt.routeReply(SubjectLogMethod, (handler, input: Message, ctx) => handler.log(input, ctx)),
-  rt.routeReply(SubjectKeepMethod, (handler, input: Message, ctx) => handler.keep(input, ctx)),
-  rt.routeReply(SubjectAskMethod, (handler, input: Question, ctx) => handler.ask(input, ctx)),
-  rt.routeStream(SubjectCountMethod, (handler, input: Series, ctx) => handler.count(input, ctx)),
-  rt.routeReply(SubjectSumMethod, (handler, input: AsyncIterable<Message>, ctx) => handler.sum(input, ctx)),
-  rt.routeReply(SubjectHoldMethod, (handler, input: AsyncIterable<Message>, ctx) => handler.hold(input, ctx)),
-  rt.routeStream(SubjectChatMethod, (handler, input: AsyncIterable<Message>, ctx) => handler.chat(input, ctx)),
-  rt.routeStream(SubjectForwardMethod, (handler, input: AsyncIterable<Message>, ctx) => handler.forward(input, ctx)),
+  rt.routeReply(SubjectEchoMethod, (handler, input: Message, ctx) => handler.echo(input, ctx), [UnimplementedSubjectHandler, "echo"]),
+  rt.routeReply(SubjectFillMethod, (handler, input: Message, ctx) => handler.fill(input, ctx), [UnimplementedSubjectHandler, "fill"]),
+  rt.routeReply(SubjectFinishMethod, (handler, input: Outcome, ctx) => handler.finish(input, ctx), [UnimplementedSubjectHandler, "finish"]),
+  rt.routeReply(SubjectInspectMethod, (handler, input: Empty, ctx) => handler.inspect(input, ctx), [UnimplementedSubjectHandler, "inspect"]),
+  rt.routeReply(SubjectWaitMethod, (handler, input: Empty, ctx) => handler.wait(input, ctx), [UnimplementedSubjectHandler, "wait"]),
+  rt.routeReply(SubjectBlockMethod, (handler, input: Message, ctx) => handler.block(input, ctx), [UnimplementedSubjectHandler, "block"]),
+  rt.routeReply(SubjectPrintMethod, (handler, input: Message, ctx) => handler.print(input, ctx), [UnimplementedSubjectHandler, "print"]),
+  rt.routeReply(SubjectLogMethod, (handler, input: Message, ctx) => handler.log(input, ctx), [UnimplementedSubjectHandler, "log"]),
+  rt.routeReply(SubjectKeepMethod, (handler, input: Message, ctx) => handler.keep(input, ctx), [UnimplementedSubjectHandler, "keep"]),
+  rt.routeReply(SubjectAskMethod, (handler, input: Question, ctx) => handler.ask(input, ctx), [UnimplementedSubjectHandler, "ask"]),
+  rt.routeStream(SubjectCountMethod, (handler, input: Series, ctx) => handler.count(input, ctx), [UnimplementedSubjectHandler, "count"]),
+  rt.routeReply(SubjectSumMethod, (handler, input: AsyncIterable<Message>, ctx) => handler.sum(input, ctx), [UnimplementedSubjectHandler, "sum"]),
+  rt.routeReply(SubjectHoldMethod, (handler, input: AsyncIterable<Message>, ctx) => handler.hold(input, ctx), [UnimplementedSubjectHandler, "hold"]),
+  rt.routeStream(SubjectChatMethod, (handler, input: AsyncIterable<Message>, ctx) => handler.chat(input, ctx), [UnimplementedSubjectHandler, "chat"]),
+  rt.routeStream(SubjectForwardMethod, (handler, input: AsyncIterable<Message>, ctx) => handler.forward(input, ctx), [UnimplementedSubjectHandler, "forward"]),
 ];
 
 /** Returns the service, with one handler for every configuration. */
@@ -650,9 +650,9 @@ export class UnimplementedObserverHandler implements ObserverHandler {
 }
 
 const routesOfObserver: rt.Route<ObserverHandler>[] = [
-  rt.routeReply(ObserverNotifyMethod, (handler, input: Message, ctx) => handler.notify(input, ctx)),
-  rt.routeReply(ObserverAnswerMethod, (handler, input: Message, ctx) => handler.answer(input, ctx)),
-  rt.routeStream(ObserverChatMethod, (handler, input: AsyncIterable<Message>, ctx) => handler.chat(input, ctx)),
+  rt.routeReply(ObserverNotifyMethod, (handler, input: Message, ctx) => handler.notify(input, ctx), [UnimplementedObserverHandler, "notify"]),
+  rt.routeReply(ObserverAnswerMethod, (handler, input: Message, ctx) => handler.answer(input, ctx), [UnimplementedObserverHandler, "answer"]),
+  rt.routeStream(ObserverChatMethod, (handler, input: AsyncIterable<Message>, ctx) => handler.chat(input, ctx), [UnimplementedObserverHandler, "chat"]),
 ];
 
 /** Returns the service, with one handler for every configuration. */

@@ -16,6 +16,16 @@ export interface Service extends Conn {
 export interface Route<H> {
   readonly method: Method;
   readonly serve: (handler: H, ctx: Context, call: Call) => Promise<void>;
+  /** Code from the first release leaves it out. */
+  readonly stub?: Stub<H> | undefined;
+}
+
+/** The generated base class, and the name of its method that only refuses. */
+type Stub<H> = readonly [base: { readonly prototype: H }, name: keyof H];
+
+/** Reports whether a handler has more for the method than the generated base class's refusal. */
+function isImplemented<H>({ stub }: Route<H>, handler: H): boolean {
+  return !stub || (typeof handler[stub[1]] === "function" && handler[stub[1]] !== stub[0].prototype[stub[1]]);
 }
 
 type ServerMethod<Req, Res> = TypedMethod<Req, never, unknown, Res>;
@@ -49,6 +59,7 @@ function encodeReply<Res>(method: ServerMethod<unknown, Res>, reply: Res): Uint8
 export function routeReply<H, In, Res>(
   method: ServerMethod<unknown, Res>,
   run: (handler: H, input: In, ctx: Context) => Awaitable<NoInfer<Res>>,
+  stub?: NoInfer<Stub<H>>,
 ): Route<H> {
   const serve = async (handler: H, ctx: Context, call: Call): Promise<void> => {
     const input = inputOf(method, call) as In;
@@ -60,13 +71,14 @@ export function routeReply<H, In, Res>(
     }
     await call.reply(message);
   };
-  return { method, serve };
+  return { method, serve, stub };
 }
 
 /** Routes a method with a stream of replies. The next one is drawn when the reader has room for it. */
 export function routeStream<H, In, Res>(
   method: ServerMethod<unknown, Res>,
   run: (handler: H, input: In, ctx: Context) => Stream<NoInfer<Res>>,
+  stub?: NoInfer<Stub<H>>,
 ): Route<H> {
   const serve = async (handler: H, ctx: Context, call: Call): Promise<void> => {
     const input = inputOf(method, call) as In;
@@ -82,7 +94,7 @@ export function routeStream<H, In, Res>(
       throw sending ? error : handlerError(error);
     }
   };
-  return { method, serve };
+  return { method, serve, stub };
 }
 
 /** Throws what a handler base answers for a method that was not overridden. */
@@ -100,13 +112,24 @@ function serviceOf<H>(info: ServiceInfo, routes: readonly Route<H>[], handlers: 
   const byName = new Map(routes.map((route) => [route.method.name, route]));
   const missing = (name: string): RpcError => refusal(Code.Unimplemented, `${info.name} has no method ${name}`);
 
+  const has = async (ctx: Context, call: Call, route: Route<H> | undefined): Promise<boolean> => {
+    if (!route?.stub) return route !== undefined;
+    let found = true; // If the default configuration is refused, others may well have the method.
+    const judge = (handler: H): Promise<void> => {
+      found = isImplemented(route, handler);
+      return Promise.resolve();
+    };
+    await handlers.use(ctx, call.config, judge).catch(() => undefined);
+    return found;
+  };
+
   const invokeBuiltin = async (ctx: Context, call: Call): Promise<void> => {
     if (call.method.name === builtin.release) return handlers.release(call.config);
     if (call.method.name === builtin.configure) {
       await handlers.use(ctx, call.config, () => Promise.resolve());
     } else if (call.method.name === builtin.has) {
       const name = Buffer.from(call.request ?? noBytes).toString();
-      if (name && !byName.has(name)) throw missing(name);
+      if (name && !(await has(ctx, call, byName.get(name)))) throw missing(name);
     } else {
       throw missing(call.method.name);
     }

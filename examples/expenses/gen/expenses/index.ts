@@ -126,7 +126,7 @@ export class UnimplementedLedgerHandler implements LedgerHandler {
 }
 
 const routesOfLedger: rt.Route<LedgerHandler>[] = [
-  rt.routeStream(LedgerSummariseMethod, (handler, input: Statement, ctx) => handler.summarise(input, ctx)),
+  rt.routeStream(LedgerSummariseMethod, (handler, input: Statement, ctx) => handler.summarise(input, ctx), [UnimplementedLedgerHandler, "summarise"]),
 ];
 
 /** Returns the service, with one handler for every configuration. */
@@ -182,7 +182,7 @@ export class UnimplementedFormatterHandler implements FormatterHandler {
 }
 
 const routesOfFormatter: rt.Route<FormatterHandler>[] = [
-  rt.routeReply(FormatterFormatMethod, (handler, input: Money, ctx) => handler.format(input, ctx)),
+  rt.routeReply(FormatterFormatMethod, (handler, input: Money, ctx) => handler.format(input, ctx), [UnimplementedFormatterHandler, "format"]),
 ];
 
 /** Returns the service, with one handler for every configuration. */

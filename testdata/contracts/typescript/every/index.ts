@@ -479,10 +479,10 @@ export class UnimplementedMirrorHandler implements MirrorHandler {
 }
 
 const routesOfMirror: rt.Route<MirrorHandler>[] = [
-  rt.routeReply(MirrorEchoMethod, (handler, input: Everything, ctx) => handler.echo(input, ctx)),
-  rt.routeStream(MirrorRepeatMethod, (handler, input: Node, ctx) => handler.repeat(input, ctx)),
-  rt.routeReply(MirrorGatherMethod, (handler, input: AsyncIterable<Node>, ctx) => handler.gather(input, ctx)),
-  rt.routeStream(MirrorRelayMethod, (handler, input: AsyncIterable<Everything>, ctx) => handler.relay(input, ctx)),
+  rt.routeReply(MirrorEchoMethod, (handler, input: Everything, ctx) => handler.echo(input, ctx), [UnimplementedMirrorHandler, "echo"]),
+  rt.routeStream(MirrorRepeatMethod, (handler, input: Node, ctx) => handler.repeat(input, ctx), [UnimplementedMirrorHandler, "repeat"]),
+  rt.routeReply(MirrorGatherMethod, (handler, input: AsyncIterable<Node>, ctx) => handler.gather(input, ctx), [UnimplementedMirrorHandler, "gather"]),
+  rt.routeStream(MirrorRelayMethod, (handler, input: AsyncIterable<Everything>, ctx) => handler.relay(input, ctx), [UnimplementedMirrorHandler, "relay"]),
 ];
 
 /** Returns the service, with one handler for every configuration. */
@@ -538,7 +538,7 @@ export class UnimplementedHarbourHandler implements HarbourHandler {
 }
 
 const routesOfHarbour: rt.Route<HarbourHandler>[] = [
-  rt.routeReply(HarbourFindMethod, (handler, input: EveryPartsItem, ctx) => handler.find(input, ctx)),
+  rt.routeReply(HarbourFindMethod, (handler, input: EveryPartsItem, ctx) => handler.find(input, ctx), [UnimplementedHarbourHandler, "find"]),
 ];
 
 /** Returns the service, with one handler for every configuration. */

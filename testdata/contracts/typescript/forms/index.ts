@@ -284,8 +284,8 @@ export class UnimplementedMirrorHandler implements MirrorHandler {
 }
 
 const routesOfMirror: rt.Route<MirrorHandler>[] = [
-  rt.routeReply(MirrorEchoMethod, (handler, input: Forms, ctx) => handler.echo(input, ctx)),
-  rt.routeReply(MirrorBounceMethod, (handler, input: Forms, ctx) => handler.bounce(input, ctx)),
+  rt.routeReply(MirrorEchoMethod, (handler, input: Forms, ctx) => handler.echo(input, ctx), [UnimplementedMirrorHandler, "echo"]),
+  rt.routeReply(MirrorBounceMethod, (handler, input: Forms, ctx) => handler.bounce(input, ctx), [UnimplementedMirrorHandler, "bounce"]),
 ];
 
 /** Returns the service, with one handler for every configuration. */
