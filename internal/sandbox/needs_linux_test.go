@@ -1,6 +1,8 @@
 package sandbox
 
 import (
+	"fmt"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -63,6 +65,26 @@ func TestNodeGetsItsCodeAndNoOtherFileOfItsProject(t *testing.T) {
 	})
 	if got := runIn(t, root, testenv.Tool(t, "node"), "--enable-source-maps", "dist/plugin/main.js"); got != "EACCES" {
 		t.Errorf("it printed %q", got)
+	}
+}
+
+func TestInterpretersCanUseWhatIsGranted(t *testing.T) {
+	rights := Rights{Network: true, Subprocesses: true}
+	needSandbox(t, rights)
+	listener := must(net.Listen("tcp", "127.0.0.1:0"))
+	t.Cleanup(func() { _ = listener.Close() })
+	port := fmt.Sprint(listener.Addr().(*net.TCPAddr).Port)
+	root := tree(t, map[string]string{
+		"main.py": `import socket, subprocess, sys
+socket.socket().connect(("localhost", int(sys.argv[1])))
+subprocess.run([sys.executable, "-c", "import os; os.system('echo granted | cat')"], check=True)`,
+		"main.js": `require("net").connect({ host: "localhost", family: 4, port: process.argv[2] }, () => {
+			process.stdout.write(require("child_process").execSync("echo granted | cat"), () => process.exit()) })`,
+	})
+	for script, interpreter := range map[string]string{"main.py": realPython(t), "main.js": testenv.Tool(t, "node")} {
+		if got := run(t, Limits{Rights: &rights}, exec.Command(interpreter, filepath.Join(root, script), port)); got != "granted\n" {
+			t.Errorf("%s printed %q", script, got)
+		}
 	}
 }
 
