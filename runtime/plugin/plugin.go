@@ -85,27 +85,29 @@ func newSession(o Options, services []*rpc.Service) (*session, error) {
 	case o.MaxConcurrency < 0:
 		return nil, fmt.Errorf("MaxConcurrency is %d; it must not be negative", o.MaxConcurrency)
 	}
-	interceptors := o.ServiceInterceptors
+	s := &session{Options: o, mux: mux, handler: rpc.Intercept(mux, o.ServiceInterceptors...), connected: make(chan struct{})}
 	if o.MaxConcurrency > 0 {
-		interceptors = append([]rpc.Interceptor{limit(o.MaxConcurrency)}, interceptors...)
+		s.handler = limit(o.MaxConcurrency, s.handler)
 	}
-	s := &session{Options: o, mux: mux, handler: rpc.Intercept(mux, interceptors...), connected: make(chan struct{})}
 	s.host = s.newConn("")
 	return s, nil
 }
 
 // limit holds calls back from a host that does not count handlers whose calls it has cancelled.
-func limit(n int) rpc.Interceptor {
+func limit(n int, next rpc.Conn) rpc.Conn {
 	slots := semaphore.NewWeighted(int64(n))
-	return func(ctx context.Context, call *rpc.Call, next rpc.Conn) error {
-		if !conn.Nested(ctx) {
+	return rpc.ConnFunc(func(ctx context.Context, call *rpc.Call) error {
+		if conn.Nested(ctx) || scope.IsBuiltin(call.Method.Name) {
+			return next.Invoke(ctx, call)
+		}
+		if !slots.TryAcquire(1) { // Acquire would have the context make its timer.
 			if err := slots.Acquire(ctx, 1); err != nil {
 				return err
 			}
-			defer slots.Release(1)
 		}
+		defer slots.Release(1)
 		return next.Invoke(ctx, call)
-	}
+	})
 }
 
 // Invoke serves a call from the host.

@@ -27,7 +27,6 @@ type buffer struct {
 	b       []byte
 	earlier *buffer // the part before
 	before  int     // bytes in the earlier parts, which are full
-	sized   bool    // the peer has announced cap(b) as the message's size
 	next    *buffer // in a call's inbox
 }
 
@@ -45,8 +44,11 @@ func newSized(size int) *buffer {
 	var memory strings.Builder
 	memory.Grow(size)
 	memory.WriteByte(0)
-	return &buffer{b: unsafe.Slice(unsafe.StringData(memory.String()), size)[:0], sized: true}
+	return &buffer{b: unsafe.Slice(unsafe.StringData(memory.String()), size)[:0]}
 }
+
+// sized reports whether buf, which may be nil, is a message under way that [newSized] made.
+func (buf *buffer) sized() bool { return buf != nil && cap(buf.b) > wire.MaxPayload }
 
 // add returns buf, which may be nil, with a frame's payload added. Nothing is moved.
 func (buf *buffer) add(p []byte, more bool) *buffer {

@@ -73,7 +73,7 @@ func (c *Conn) receive(k *call, f wire.Frame) *rpc.Error {
 	case size > c.maxMessage:
 		return rpc.Errorf(rpc.ResourceExhausted, "a message of %d bytes or more is past the limit of %d (max_message_bytes)", size, c.maxMessage)
 	case f.Kind == wire.KindSize && (k.partial != nil || size <= wire.MaxPayload),
-		k.partial != nil && k.partial.sized && (size > k.partial.capacity() || size < k.partial.capacity() && !more):
+		k.partial.sized() && (size > k.partial.capacity() || size < k.partial.capacity() && !more):
 		return rpc.Errorf(rpc.Internal, "the other side announced a size that its message does not have")
 	}
 	before := k.partial.capacity()
@@ -160,6 +160,10 @@ func (c *Conn) close(k *call, err *rpc.Error) {
 func (c *Conn) discard(k *call) {
 	for k.head != nil {
 		c.take(k).free()
+	}
+	if c.away == k && k.streamsIn && !c.reading { // Its reader will not be back.
+		c.takeRight()
+		c.giveRight(c.followers > 0)
 	}
 }
 

@@ -44,7 +44,7 @@ func (c *Conn) place(id uint64) {
 	} else if in := c.incoming[id]; in != nil {
 		partial = in.partial
 	}
-	if partial != nil && partial.sized { // Such memory is never reused, so the call may end meanwhile.
+	if partial.sized() { // Such memory is never reused, so the call may end meanwhile.
 		c.frames.Place(partial.b[len(partial.b):cap(partial.b)])
 	}
 }

@@ -73,6 +73,9 @@ func growStack(i int) byte {
 func (in *incoming) run() {
 	c, start := in.conn, time.Since(epoch)
 	in.rc = rpc.Call{Method: &in.route.method, Plugin: in.route.plugin, Reply: in.reply}
+	if in.streamsIn || in.streamsOut {
+		in.ctx.Done() // One timer costs less than a look at the clock for each item.
+	}
 	if in.streamsIn {
 		in.rc.Requests = in.requests
 	} else {

@@ -382,10 +382,22 @@ func TestOnlyASilentPeerFailsTheKeepAlive(t *testing.T) {
 
 func TestConnectionIsReadAtEveryMomentAfterACall(t *testing.T) {
 	onEachTransport(t, func(t *testing.T, l link) {
-		host, _ := connect(t, l, Options{}, handler{}.options())
-		for i := range 200 {
-			echo(t, testapi.NewTestClient(host))
-			if state := locked(host, func() string { return fmt.Sprint(host.reading || host.listening, host.watched) }); state != "true 0" {
+		host, _ := connect(t, l, Options{}, handler{down: func(_ context.Context, m *msg, send func(*msg) error) (err error) {
+			for ; err == nil; m.N++ {
+				err = send(m)
+			}
+			return err
+		}}.options())
+		client := testapi.NewTestClient(host)
+		for i := range 100 {
+			if echo(t, client); i%20 == 0 {
+				for item, err := range client.Down(t.Context(), &msg{}) {
+					if must(t, err); item.N == 3*busyStream {
+						break
+					}
+				}
+			}
+			if state := locked(host, func() string { return fmt.Sprint(host.reading || host.listening, host.away == nil) }); state != "true true" {
 				t.Fatalf("after call %d nobody reads, or a timer must see to it: %s", i, state)
 			}
 		}

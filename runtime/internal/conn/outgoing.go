@@ -202,10 +202,7 @@ func (c *Conn) deliverStream(out *outgoing, deliver func([]byte) error) error {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		c.cancel(out, cmp.Or(out.ctx.Err(), error(errCallOver)))
-		if c.discard(&out.call); c.away == &out.call && !c.reading {
-			c.takeRight()
-			c.giveRight(c.followers > 0)
-		}
+		c.discard(&out.call)
 		c.flush()
 	}
 	// The producer stops even if the reader is stuck in its loop, leaves it, or panics.

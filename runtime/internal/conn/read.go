@@ -93,7 +93,10 @@ func (c *Conn) lead(ctx context.Context, k *call) {
 			break
 		}
 	}
-	if k.streamsIn && k.received > busyStream && c.away == nil {
+	if c.away == k {
+		c.away = nil
+	}
+	if c.away == nil && k.received > busyStream && !k.ended {
 		c.away = k
 	}
 	if c.followers == 0 && c.away != nil && k.ready() {

@@ -14,7 +14,10 @@ const (
 	spinLimit = 100 * time.Microsecond
 	// shareAfter is when a spin starts to offer its core to other threads. The
 	// kernel often puts the peer on the same one, and moves it only if both want to run.
-	shareAfter = 2 * time.Microsecond
+	shareAfter = 10 * time.Microsecond
+	// An offer that lasts longer than takenAfter was taken. If the word has then
+	// changed, the peer is likely to be on this core, and the next spin offers it at once.
+	takenAfter = 2 * time.Microsecond
 
 	// A spin that succeeds earns about what a sleep would have cost, and one that
 	// lasts past the limit pays for all of its time. Savings buy longer spins,
@@ -37,6 +40,7 @@ var (
 type spinner struct {
 	slots     int32
 	savings   time.Duration
+	sharing   bool
 	restUntil time.Duration // since epoch
 }
 
@@ -60,7 +64,7 @@ func (s *spinner) until(word *atomic.Uint32, old uint32, yield bool) bool {
 	if spinning.Add(1) > s.slots {
 		return false
 	}
-	changed, spent := spin(word, old, start, spinLimit+s.savings/2)
+	changed, spent := s.spin(word, old, start, spinLimit+s.savings/2)
 	s.account(start+spent, spent)
 	return changed
 }
@@ -73,18 +77,20 @@ func (s *spinner) account(now, spent time.Duration) {
 	}
 }
 
-func spin(word *atomic.Uint32, old uint32, start, limit time.Duration) (changed bool, spent time.Duration) {
-	for {
-		for range 256 {
+func (s *spinner) spin(word *atomic.Uint32, old uint32, start, limit time.Duration) (changed bool, spent time.Duration) {
+	offer := s.sharing
+	for s.sharing = false; !changed && spent < limit; offer = offer || spent > shareAfter {
+		if offer {
+			_, _ = unix.RawSyscallNoError(unix.SYS_SCHED_YIELD, 0, 0, 0)
+		}
+		for i := 0; i < 256 && !offer; i++ {
 			if word.Load() != old {
 				return true, spent
 			}
 		}
-		if spent > shareAfter {
-			_, _ = unix.RawSyscallNoError(unix.SYS_SCHED_YIELD, 0, 0, 0)
-		}
-		if spent = time.Since(epoch) - start; spent >= limit {
-			return word.Load() != old, spent
-		}
+		before := spent
+		spent, changed = time.Since(epoch)-start, word.Load() != old
+		s.sharing = offer && changed && spent-before > takenAfter
 	}
+	return changed, spent
 }
