@@ -176,13 +176,24 @@ func (c *comparison) base(d *schema.Decl, before, after schema.Kind) {
 	}
 }
 
+// reuse reports an enum value or union member that has taken the number of a deprecated one.
+func (c *comparison) reuse(rule *Rule, noun string, parent, before, after *schema.Decl) {
+	_, was := before.Attrs["deprecated"]
+	if _, is := after.Attrs["deprecated"]; was && !is && before.Name != after.Name {
+		p := within(parent, after)
+		c.report(rule, p, "%s %s has the number of the deprecated %s", noun, p.name, before.Name)
+	}
+}
+
 func (c *comparison) enum(before, after *schema.Enum) {
 	c.base(&after.Decl, before.Base, after.Base)
 	c.flag(enumUseChanged, enumUseChanged, at(&after.Decl), "enum", "bit_flags", before.BitFlags, after.BitFlags)
 	byValue := func(v *schema.EnumValue) slot { return slot{&v.Decl, v.Value} }
 	c.slots(slotRules{"enum value", "number", valueRemoved, valueRenumbered, valueRenamed},
 		&after.Decl, after.Base, slotsOf(before.Values, byValue), slotsOf(after.Values, byValue),
-		func(int, int) {},
+		func(i, j int) {
+			c.reuse(valueReused, "enum value", &after.Decl, &before.Values[i].Decl, &after.Values[j].Decl)
+		},
 		func(j int) {
 			p := within(&after.Decl, &after.Values[j].Decl)
 			c.report(valueAdded, p, "enum value %s was added", p.name)
@@ -195,6 +206,7 @@ func (c *comparison) union(before, after *schema.Union) {
 	c.slots(slotRules{"union member", "tag", memberRemoved, memberRenumbered, memberRenamed},
 		&after.Decl, after.Base, slotsOf(before.Members, byTag), slotsOf(after.Members, byTag),
 		func(i, j int) {
+			c.reuse(memberReused, "union member", &after.Decl, &before.Members[i].Decl, &after.Members[j].Decl)
 			c.use(memberRetyped, within(&after.Decl, &after.Members[j].Decl), "the type of union member", before.Members[i].Type, after.Members[j].Type)
 		},
 		func(j int) {
