@@ -2,7 +2,7 @@ package nushell
 
 import (
 	"cmp"
-	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/describe"
@@ -29,6 +29,9 @@ func (c *command) signature(plugin string) object {
 		}
 	}
 	summary, details, _ := strings.Cut(docText(c.Doc), "\n\n")
+	if c.Deprecated {
+		details += "\n\nThis command is deprecated."
+	}
 	if c.first != nil {
 		details += "\n\nA piped record is the request, and any other piped value is its " + c.first.Name + "."
 	}
@@ -90,11 +93,20 @@ func (f flag) help(fallback any) string {
 	if names := f.choices(); names != nil {
 		text += " [" + strings.Join(names, ", ") + "]"
 	}
-	switch shown := fmt.Sprint(fallback); {
+	switch shown := spell(fallback); {
 	case f.field.Required:
 		text += " (required)"
-	case fallback != nil && !f.isTag() && shown != "" && shown != "0" && shown != "0s" && shown != "false" && shown != "[]":
+	case fallback != nil && !f.isTag() && !slices.Contains([]string{"", "0", "0.0", "0s", "false", "[]", "{}"}, shown):
 		text += " (default: " + describe.Printable(shown) + ")"
 	}
 	return oneLine(text)
+}
+
+// spell returns a decoded value as a user would type it.
+func spell(v any) string {
+	if text, ok := v.(string); ok {
+		return text
+	}
+	text, _ := dynamic.Format(v, "") // What was decoded can be formatted.
+	return strings.Trim(string(text), `"`)
 }
