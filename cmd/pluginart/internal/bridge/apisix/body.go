@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/bridge/apisix/filter"
 )
@@ -17,7 +18,7 @@ var signatures = map[string]string{"gzip": "\x1f\x8b", "x-gzip": "\x1f\x8b", "zs
 // describeBody brings the headers in line with a new body, before the filter's own
 // changes to them. It returns the names that it removed.
 func (h *headers) describeBody(data []byte) (removed []string) {
-	signature, known := signatures[h.get("content-encoding")]
+	signature, known := signatures[strings.ToLower(h.get("content-encoding"))]
 	stillCoded := known && bytes.HasPrefix(data, []byte(signature))
 	for _, name := range ofTheBody {
 		if h.get(name) != "" && (name != "content-encoding" || !stillCoded) {

@@ -71,6 +71,7 @@ func TestANewBodyLosesWhatWasSaidOfTheOld(t *testing.T) {
 	} {
 		c.expect(c.response(c.route(script), 200, "A=1", "Content-Encoding=gzip", "ETag=1"), want)
 	}
+	c.expect(c.response(c.route(edit(`"body":[31,139]`)), 200, "Content-Encoding=GZIP"), "200 headers[content-encoding=GZIP] body[\x1f\x8b]")
 	c.expect(c.response(c.route(`{"act":"append to response","with":""}`), 200, "Content-Encoding=br", "ETag=1"),
 		"200 headers[content-encoding=br|etag=1] body[same]", "RespBody")
 }
