@@ -38,7 +38,8 @@ func CutSizePrefixed(b []byte) (message, rest []byte, err error) {
 	return b[:size], b[size:], nil
 }
 
+// looksSizePrefixed wants a root offset after the size, since the root offset of an empty table passes for a size.
 func looksSizePrefixed(b []byte) bool {
 	message, rest, _ := CutSizePrefixed(b)
-	return len(message) >= minTable && len(rest) == 0
+	return len(message) >= minTable && len(rest) == 0 && le.Uint32(message) > 0 && int64(le.Uint32(message)) < int64(len(message))
 }

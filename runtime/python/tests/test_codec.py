@@ -159,6 +159,9 @@ def test_size_prefixed_messages_follow_each_other() -> None:
             decode_size_prefixed(e.Everything, short)
     with pytest.raises(CodecError, match="looks size-prefixed"):
         decode(e.Everything, first)
+    with pytest.raises(CodecError) as plain:
+        decode(e.Node, bytes.fromhex("08000000 04000400 ff000000"))
+    assert "size-prefixed" not in str(plain.value)
 
 
 def test_damage_gives_a_value_or_a_codec_error() -> None:

@@ -115,6 +115,7 @@ test("size-prefixed messages follow each other", () => {
   assert.deepEqual([value.grid, node.name, end.length], [sample.grid, "next", 0]);
   for (const short of [first.subarray(0, -1), Uint8Array.of(0)]) refuses(() => api.Everything.decodeSizePrefixed(short), /size prefix/);
   refuses(() => api.Everything.decode(first), /looks size-prefixed/);
+  refuses(() => api.Node.decode(Buffer.from("0800000004000400ff000000", "hex")), /^(?!.*size-prefixed)/);
 });
 
 test("a member from a newer schema is reported and not read", () => {

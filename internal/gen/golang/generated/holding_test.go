@@ -156,6 +156,9 @@ func TestSizePrefixedMessagesFollowOneAnother(t *testing.T) {
 	wantEqual(t, string(one[8:12]), "EVRY")
 
 	wantError(t, codec.Unmarshal(one, got), "it looks size-prefixed")
+	if err := codec.Unmarshal([]byte{8, 0, 0, 0, 4, 0, 4, 0, 255, 0, 0, 0}, got); err == nil || strings.Contains(err.Error(), "size-prefixed") {
+		t.Errorf("an empty table with a damaged vtable offset gives %v", err)
+	}
 	for _, short := range [][]byte{nil, one[:len(one)-1]} {
 		_, err := codec.UnmarshalSizePrefixed(short, got)
 		wantError(t, err, "size prefix")

@@ -21,6 +21,8 @@ function explain(input: Input, thrown: unknown): unknown {
   if (error instanceof RangeError) error = input.outside();
   const { length } = input.bytes;
   if (!(error instanceof CodecError) || length < 8 || input.view.getUint32(0, true) !== length - 4) return error;
+  const root = input.view.getUint32(4, true); // Without one, the size is only the root offset of an empty table.
+  if (root === 0 || root >= length - 4) return error;
   return new CodecError(`${error.message}; it looks size-prefixed, so try decodeSizePrefixed`);
 }
 

@@ -124,7 +124,8 @@ class Decoder:
 
 
 def _hinted(data: bytes, text: str) -> CodecError:
-    if len(data) >= 8 and u32(data)[0] == len(data) - 4:
+    # The root offset of an empty table passes for a size, so a root offset must follow.
+    if len(data) >= 8 and u32(data)[0] == len(data) - 4 and 0 < u32(data, 4)[0] < len(data) - 4:
         text += "; it looks size-prefixed, so try decode_size_prefixed"
     return CodecError(text)
 
