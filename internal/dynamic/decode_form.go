@@ -3,7 +3,10 @@ package dynamic
 import (
 	"encoding/json"
 	"fmt"
+	"regexp"
 	"slices"
+	"strings"
+	"sync"
 	"time"
 
 	"github.com/pluginart/pluginart/internal/schema"
@@ -44,12 +47,31 @@ func (r *tableReader) json(f *schema.Field, text string) (v any) {
 	}
 	err := json.Unmarshal([]byte(text), new(json.RawMessage)) // Parse alone would take flatc's dialect.
 	if err == nil {
-		v, err = Parse([]byte(text))
+		v, err = Parse([]byte(withoutHalves(text)))
 	}
 	if err != nil {
 		codec.Fail(fmt.Errorf("field %s.%s is not valid JSON: %s", r.table.Name, f.Name, err.Error()))
 	}
 	return v
+}
+
+// escapes matches a surrogate pair, half of one, or the start of any other escape.
+var escapes = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`\\(u[dD][89abAB]..\\u[dD][c-fC-F]..|u[dD][89a-fA-F]..|.)`)
+})
+
+// withoutHalves puts U+FFFD for each lone surrogate in valid JSON. JavaScript writes
+// one for a string that was cut inside a character, and every generated codec carries it.
+func withoutHalves(text string) string {
+	if !strings.Contains(text, `\u`) {
+		return text
+	}
+	return escapes().ReplaceAllStringFunc(text, func(escape string) string {
+		if len(escape) == len(`\ud800`) {
+			return `\ufffd`
+		}
+		return escape
+	})
 }
 
 // mapEntry is an entry's place in its vector or object, with its key as [compareKeys] takes it.
