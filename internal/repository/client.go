@@ -121,11 +121,11 @@ func (g *guard) RoundTrip(req *http.Request) (*http.Response, error) {
 		return nil, fmt.Errorf("%s is plain HTTP, which is only for loopback", shown(req.URL))
 	}
 	ctx, cancel := context.WithCancelCause(req.Context())
+	req = req.Clone(ctx)
 	w := &watch{ctx: ctx, cancel: cancel, stall: g.stall}
 	w.timer = time.AfterFunc(g.stall, func() {
 		cancel(passing{error: fmt.Errorf("the transfer stalled: %s was silent for %s", req.URL.Host, g.stall)})
 	})
-	req = req.Clone(ctx)
 	req.Header.Set("Accept-Encoding", "identity") // Or Go would undo the gzip of an archive that is labelled so.
 	if req.Body != nil && req.Body != http.NoBody {
 		req.Body = upload{req.Body, w}

@@ -71,7 +71,7 @@ func TestEachFaultHasItsMessageAndLeavesTheOldVersion(t *testing.T) {
 				return faulty
 			})
 			if c.want == "stalled" {
-				u.StallTimeout = 400 * time.Millisecond
+				u.StallTimeout = time.Second
 			}
 			if c.passing {
 				t.Parallel()
