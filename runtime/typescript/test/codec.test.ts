@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { CodecError, enumName } from "@pluginart/runtime";
+import { schemaV1 } from "@pluginart/runtime/generated";
 import * as api from "./gen/everything/index.js";
 
 const point = { x: 1, y: -0, z: NaN };
@@ -143,6 +144,17 @@ test("depth and sharing are bounded", () => {
   assert.equal(api.Node.decode(chain(3, 2)).kids[1]?.kids.length, 2);
   refuses(() => api.Node.decode(chain(60, 2)), /budget/);
   refuses(() => api.Node.decode(chain(1001, 1)), /deeper than 1000/);
+});
+
+test("a wide table may nest as deeply as any", () => {
+  const types = [{ kind: "int32" }, { kind: "string" }, { kind: "vector", elem: { kind: "table", name: "Wide" } }];
+  const fields = Array.from({ length: 300 }, (_, id) => ({ name: `f${id}`, id, type: types[id % 3] }));
+  const descriptor = JSON.stringify({ enums: [], unions: [], structs: [], tables: [{ name: "Wide", fields }] });
+  const wide = schemaV1("", descriptor, []).table<Record<string, unknown>, object>("Wide");
+  let value = {};
+  for (let depth = 1; depth < 1000; depth++) value = { f0: 1, f30: depth, f298: "last", f299: [value] };
+  const { f0, f1, f30, f298 } = wide.decode(wide.encode(value));
+  assert.deepEqual([f0, f1, f30, f298], [1, "", 999, "last"]);
 });
 
 test("damage gives a CodecError, or a value that can be written again", () => {

@@ -3,7 +3,7 @@ import { defaultOf, isInline, layoutOf, scalarOf, tagType, type Inlines } from "
 import { Input, pointerBytes } from "./input.js";
 import { CodecError, maxMessageSize } from "./message.js";
 import type { Model, Property, Type } from "./model.js";
-import { literal, Source } from "./source.js";
+import { declare, literal, Source, variable } from "./source.js";
 import { asBytes, locate, missing, overflow } from "./values.js";
 
 /** Reads the value whose offset is at a position. For a union, `tagAt` is where its tag is, or 0. */
@@ -73,22 +73,22 @@ export class Decoder {
     const lines = [
       "const view = input.view, at = input.follow(from), vtable = at - view.getInt32(at, true);",
       `const size = input.enter(at, vtable, ${fields.length});`,
-      "let offset;",
+      declare(fields, "offset", "tag", "vector", "count", "i"),
       ...fields.flatMap((field) => this.#field(source, field)),
       "input.depth--;",
     ];
     // An absent property is missing, so only the fields before the first that may be absent go in the literal.
     const mayLack = (field: Property): boolean => !field.required && this.#absent(field) === "undefined" && field.as !== "json";
     const fixed = fields.some(mayLack) ? fields.findIndex(mayLack) : fields.length;
-    lines.push(`const table = { ${fields.slice(0, fixed).map(({ property, id }) => `${literal(property)}: f${id}`).join(", ")} };`);
-    for (const { property, id } of fields.slice(fixed)) lines.push(`if (f${id} !== undefined) table[${literal(property)}] = f${id};`);
+    lines.push(`const table = { ${fields.slice(0, fixed).map((field) => `${literal(field.property)}: ${variable(field)}`).join(", ")} };`);
+    for (const field of fields.slice(fixed)) lines.push(`if (${variable(field)} !== undefined) table[${literal(field.property)}] = ${variable(field)};`);
     return source.compile("input, from", [...lines, "return table;"]);
   }
 
-  /** Returns the statements that read a field into a variable named after its slot. */
+  /** Returns the statements that read a field into its variable. */
   #field(source: Source, field: Property): string[] {
-    const [f, slot] = [`f${field.id}`, 4 + 2 * field.id];
-    const lines = [`offset = ${slot} < size ? view.getUint16(vtable + ${slot}, true) : 0;`, `let ${f};`];
+    const [f, slot] = [variable(field), 4 + 2 * field.id];
+    const lines = [`offset = ${slot} < size ? view.getUint16(vtable + ${slot}, true) : 0;`];
     lines.push("if (offset !== 0) {", ...this.#present(source, field, f), `} else ${f} = ${this.#absent(field)};`);
     if (field.required) lines.push(`if (${f} === undefined) throw ${source.bind(locate)}(${source.bind(missing)}(), ${literal(field.label)});`);
     const load = field.as === "map" ? mapOf(this.#model, field.type.elem as Type) : formOf(field)?.load;
@@ -107,15 +107,15 @@ export class Decoder {
     const { size } = layoutOf(this.#model, element);
     if (element.kind === "union") {
       const read = source.bind(type.elem ? this.#unions(element) : this.#union(element));
-      return [`const tag = view.getUint16(vtable + ${2 + 2 * id}, true);`, `${into} = ${read}(input, at + offset, tag && at + tag);`];
+      return [`tag = view.getUint16(vtable + ${2 + 2 * id}, true);`, `${into} = ${read}(input, at + offset, tag && at + tag);`];
     }
     if (!type.elem) {
       if (!isInline(this.#model, type)) return [`${into} = ${this.#follow(source, type, "at + offset")};`];
       return [size > pointerBytes ? `input.spend(${size});` : "", `${into} = ${this.#inlines.read(source, type, "at + offset")};`];
     }
-    const open = `const vector = input.follow(at + offset), count = input.count(vector, ${size});`;
+    const open = `vector = input.follow(at + offset); count = input.count(vector, ${size});`;
     if (isInline(this.#model, element)) return [open, `${into} = ${source.bind(this.#inlines.readAll(element, as === "array"))}(view, vector + 4, count);`];
-    const each = `for (let i = 0; i < count; i++) ${into}[i] = ${this.#follow(source, element, "vector + 4 + 4 * i")};`;
+    const each = `for (i = 0; i < count; i++) ${into}[i] = ${this.#follow(source, element, "vector + 4 + 4 * i")};`;
     return [open, `input.spend(count * ${pointerBytes});`, `${into} = new Array(count);`, each];
   }
 

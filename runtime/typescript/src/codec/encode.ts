@@ -5,13 +5,13 @@ import { CodecError } from "./message.js";
 import type { Model, Property, Type } from "./model.js";
 import { ordering } from "./order.js";
 import { Output } from "./output.js";
-import { literal, Source } from "./source.js";
+import { declare, literal, Source, variable } from "./source.js";
 import { asArray, asObject, missing, overflow, unlocate } from "./values.js";
 
 /** Writes a value at the end, and its offset at a position. */
 type Write = (output: Output, from: number, value: unknown) => void;
 
-/** A slot, with the statements that write it at `at` from the variable that is named after its field's slot. */
+/** A slot, with the statements that write it at `at` from its field's variable. */
 interface Step extends Slot {
   readonly field: Property;
   readonly write: string;
@@ -63,18 +63,18 @@ export class Encoder {
       ...fields.flatMap((field) => this.#gather(source, field)),
       "field = undefined;",
       `let at = ${source.bind(new Layout(steps))}.place(output, from, ${words.join(' + "," + ')});`,
-      ...steps.map(({ field, size, write }) => `if (f${field.id} !== undefined) { field = ${literal(field.label)}; ${write} at += ${size}; }`),
+      ...steps.map(({ field, size, write }) => `if (${variable(field)} !== undefined) { field = ${literal(field.label)}; ${write} at += ${size}; }`),
     ];
-    const head = [checkObject(source, "table"), "output.enter();", `let field, ${words.map((word) => `${word} = 0`).join(", ")};`];
+    const head = [checkObject(source, "table"), "output.enter();", declare(fields, "field", "view", "values", "start", "i", "n", ...words.map((word) => `${word} = 0`))];
     return source.compile("output, from, table", [...head, ...located(source, body), "output.depth--;"]);
   }
 
   /** Returns the statements that put a field in a variable, or undefined if it reads back the same when it is left out. */
   #gather(source: Source, field: Property): string[] {
     const { type, id } = field;
-    const [f, form, fallback] = [`f${id}`, formOf(field), defaultOf(this.#model, field)];
+    const [f, form, fallback] = [variable(field), formOf(field), defaultOf(this.#model, field)];
     const value = `table[${literal(field.property)}]`;
-    const lines = [`field = ${literal(field.label)};`, `let ${f} = ${form ? `${source.bind(form.dump)}(${value})` : `${value} ?? undefined`};`];
+    const lines = [`field = ${literal(field.label)};`, `${f} = ${form ? `${source.bind(form.dump)}(${value})` : `${value} ?? undefined`};`];
     if (field.required) lines.push(`if (${f} === undefined) throw ${source.bind(missing)}();`);
     if (type.elem) {
       const omit = field.required || field.nullable ? "" : `if (${f}.length === 0) ${f} = undefined;`;
@@ -98,7 +98,7 @@ export class Encoder {
 
   #steps(source: Source, field: Property): Step[] {
     const { type, id } = field;
-    const [f, element] = [`f${id}`, type.elem ?? type];
+    const [f, element] = [variable(field), type.elem ?? type];
     const step = (write: string, stored = type): Step => ({ field, id, write, size: layoutOf(this.#model, stored).size, align: layoutOf(this.#model, stored).align });
     if (element.kind === "union") {
       const [tag, { tagOf, write }] = [tagType(this.#model, element), this.#union(element)];
@@ -108,7 +108,7 @@ export class Encoder {
       const put = (at: string, value: string): string => `${source.bind(write)}(output, ${at}, ${value});`;
       return [{ ...tags, id: id - 1 }, step(type.elem ? offsets(f, put) : put("at", f))];
     }
-    if (isInline(this.#model, type)) return [step(`const view = output.view; ${this.#inlines.write(source, type, "at", f)}`)];
+    if (isInline(this.#model, type)) return [step(`view = output.view; ${this.#inlines.write(source, type, "at", f)}`)];
     const put = (at: string, value: string): string =>
       element.kind === "string" ? `output.string(${at}, ${value});` : `${source.bind(this.#table(element))}.write(output, ${at}, ${value});`;
     if (!type.elem) return [step(put("at", f))];
@@ -120,7 +120,7 @@ export class Encoder {
   #inlineVector(source: Source, element: Type, values: string, forced: number): string {
     const { size, align } = layoutOf(this.#model, element);
     const start = `output.vector(at, values.length, values.length * ${size}, ${Math.max(align, forced)})`;
-    return `const values = ${values}, start = ${start}; ${source.bind(this.#inlines.writeAll(element))}(output.view, start, values);`;
+    return `values = ${values}; start = ${start}; ${source.bind(this.#inlines.writeAll(element))}(output.view, start, values);`;
   }
 
   #member(type: Type): { write: Write } {
@@ -158,5 +158,5 @@ export class Encoder {
 
 /** Returns the statements that write a vector of offsets, and what they refer to. */
 function offsets(values: string, put: (at: string, value: string) => string): string {
-  return `const n = ${values}.length, start = output.vector(at, n, 4 * n, 4); for (let i = 0; i < n; i++) ${put("start + 4 * i", `${values}[i]`)}`;
+  return `n = ${values}.length; start = output.vector(at, n, 4 * n, 4); for (i = 0; i < n; i++) ${put("start + 4 * i", `${values}[i]`)}`;
 }

@@ -26,3 +26,20 @@ export function literal(value: unknown): string {
   if (typeof value === "bigint") return `${value}n`;
   return Object.is(value, -0) ? "-0" : String(value);
 }
+
+const maxLocals = 24;
+
+/**
+ * Returns the variable that holds a field. Past the first few it is in an array, since each local takes room on the
+ * stack at every level of a deep message.
+ */
+export function variable({ id }: { id: number }): string {
+  return id < maxLocals ? `f${id}` : `rest[${id - maxLocals}]`;
+}
+
+/** Returns the statement that declares the variables of a table's fields, and some others. */
+export function declare(fields: readonly { id: number }[], ...others: string[]): string {
+  const more = (fields.at(-1)?.id ?? 0) + 1 - maxLocals;
+  const locals = fields.filter(({ id }) => id < maxLocals).map(variable);
+  return `let ${[...others, ...locals, ...(more > 0 ? [`rest = new Array(${more})`] : [])].join(", ")};`;
+}

@@ -22,6 +22,7 @@ _OBJECT_SIZE = 48
 _OFFSET = Inline("I", 4, 4)
 
 _u16 = struct.Struct("<H").unpack_from
+_i32 = struct.Struct("<i").unpack_from
 _Fill: TypeAlias = Callable[[Input, Iterable[Any], Iterable[int]], None]
 
 
@@ -64,7 +65,6 @@ class _Compiler:
         self._reader = reader
         self.source = Source(
             **{f.__name__: f for f in (named, number_array, CodecError)},
-            i32=struct.Struct("<i").unpack_from,
             new=object.__new__,
             u32=u32,
         )
@@ -203,16 +203,18 @@ class TableReader:
         source.add(1, "data = source.data", "words = source.words", "budget = source.budget", *code.start)
         source.add(1, f"shapes = source.shapes.setdefault({source.bind(self)}, {{}})")
         source.add(1, "for v, at in zip(values, places):")
-        source.add(2, "vtable = at - i32(data, at)[0]")
-        find = f"{source.bind(self._find)}(data, at, vtable, shapes)"
-        source.add(2, f"unpack, defaults, order{places} = shapes.get(vtable) or {find}")
+        # Read without its sign, the offset still tells one vtable from any other.
+        source.add(2, f"key = at - ({_word('at')})")
+        find = f"{source.bind(self._find)}(data, at, key, shapes)"
+        source.add(2, f"unpack, defaults, order{places} = shapes.get(key) or {find}")
         if code.slots:
             source.add(2, f"{', '.join(code.targets)} = order(unpack(data, at) + defaults)", *code.body)
         source.add(1, "source.budget = budget", *code.end)
         fill: _Fill = source.compile(self.name)["fill"]
         return fill
 
-    def _find(self, data: bytes, at: int, vtable: int, seen: dict[int, tuple[Any, ...]]) -> tuple[Any, ...]:
+    def _find(self, data: bytes, at: int, key: int, seen: dict[int, tuple[Any, ...]]) -> tuple[Any, ...]:
+        vtable = at - _i32(data, at)[0]
         size = _u16(data, vtable)[0] if vtable >= 0 else 0
         if size < 4 or size % 2 or vtable + size > len(data):
             raise CodecError(f"malformed message: the table at byte {at} has no valid vtable")
@@ -223,7 +225,7 @@ class TableReader:
                 self._shapes.clear()
             shape = self._shapes[entries] = self._shape(entries)
         if len(seen) < MAX_SHAPES:
-            seen[vtable] = shape
+            seen[key] = shape
         return shape
 
     def _shape(self, entries: bytes) -> tuple[Any, ...]:
