@@ -56,6 +56,11 @@ func TestFieldsSurviveTheWire(t *testing.T) {
 		if len(result.Concerns) == 0 {
 			result.Concerns = nil
 		}
+		details := result.Details
+		result.Details, result.detailBytes = nil, 0
+		for _, d := range details {
+			result.AddDetail(d)
+		}
 		f, err := new(Reader).Read(bytes.NewReader(call.Append(nil, 7, Nested, "p", "a.S", "M")))
 		if err != nil || f.ID != 7 || f.Flags != Nested || f.Kind != KindCall {
 			t.Fatalf("frame %+v, %v", f, err)
