@@ -126,7 +126,7 @@ func (c *Conn) LeavingReason() string {
 func (c *Conn) Services() []*rpc.ServiceInfo { return c.services }
 
 // SharedMemory reports whether frames go through shared memory.
-func (c *Conn) SharedMemory() bool { return c.poller != nil }
+func (c *Conn) SharedMemory() bool { return c.gatherer != nil }
 
 // Done is closed when the connection has ended.
 func (c *Conn) Done() <-chan struct{} { return c.done }

@@ -77,6 +77,8 @@ func (c *Conn) handshake(ctx context.Context, exchange func() error) (*Conn, err
 	if c.agreesOnSharedMemory() {
 		c.frames = wire.Reader{} // Anything after the HELLO was a doorbell.
 		c.transport = c.opts.SharedMemory.Rings(c.transport, c.isHost, slices.Contains(c.peer.Features, wire.FeatureFutex))
+	} else {
+		c.transport = transport.Polled(c.transport)
 	}
 	c.start()
 	return c, nil

@@ -130,7 +130,9 @@ func (c *Conn) exchange(out *outgoing, rc *rpc.Call, header wire.Call) (reply *b
 	} else if err := c.enqueue(ctx, &out.call, wire.KindData, rc.Request); err != nil {
 		c.cancel(out, err)
 	}
-	if c.grant(&out.call); c.stirring == 0 || len(c.queue) >= batchBytes {
+	// A caller that is about to read writes once it has cleared the bell.
+	leads := !c.reading && !out.streamsIn && !out.ended
+	if c.grant(&out.call); !leads && (c.stirring == 0 || len(c.queue) >= batchBytes) {
 		c.flush()
 	}
 	if out.streamsIn {

@@ -17,9 +17,9 @@ const busyStream = 64
 
 // reader is the right to read the transport, which one goroutine has at a time.
 //
-// A background goroutine has it, except in two cases. While shared memory is empty,
-// the right is free and the bell is set: a caller then takes the right to spin for
-// its own reply, which wakes no thread. And while the reader runs a quick handler,
+// A background goroutine has it, except in two cases. While a Poller is empty,
+// the right is free and the bell is set: a caller then takes the right to wait for
+// its own reply, which wakes no other thread. And while the reader runs a quick handler,
 // or works through a burst of a stream, the right is free and the watchdog is set.
 type reader struct {
 	frames    wire.Reader
@@ -162,7 +162,7 @@ func (c *Conn) listen() bool {
 // runInline gives up the right to read while it runs a handler. It reports whether it has the right again.
 func (c *Conn) runInline(in *incoming) bool {
 	// Requests that are already here will add their replies to the same write.
-	in.holdReply = c.frames.Buffered() && (c.poller == nil || len(c.queue) < batchBytes/2)
+	in.holdReply = c.frames.Buffered() && (c.gatherer == nil || len(c.queue) < batchBytes/2)
 	c.stepAway(&in.call)
 	c.mu.Unlock()
 	in.run()
@@ -174,8 +174,8 @@ func (c *Conn) runInline(in *incoming) bool {
 	return true
 }
 
-// fill writes what is queued, and then reads without the mutex. Shared memory
-// is not waited for, but spun on if more is expected. It reports whether bytes came.
+// fill writes what is queued, and then reads without the mutex. A Poller is
+// waited for only briefly, and only if more is expected. It reports whether bytes came.
 func (c *Conn) fill(expectMore bool) bool {
 	c.flush()
 	yield, begun := c.woke, c.begun || c.frames.Buffered()

@@ -138,7 +138,7 @@ func (c *Conn) flush() {
 // flushSoon is flush for an item of a stream. Where a write is a system call,
 // the sender first gets time to add more.
 func (c *Conn) flushSoon() {
-	if c.poller != nil || c.writing || len(c.queue) == 0 {
+	if c.gatherer != nil || c.writing || len(c.queue) == 0 {
 		c.flush()
 		return
 	}

@@ -40,17 +40,45 @@ func fromDescriptor(fd int) (Transport, error) {
 	if err := syscall.SetNonblock(fd, true); err != nil {
 		return nil, fmt.Errorf("use descriptor %d: %w", fd, err)
 	}
-	return Net(os.NewFile(uintptr(fd), "connection")), nil
+	return Net(ownSocket{os.NewFile(uintptr(fd), "connection")}), nil
 }
 
-// rawWriter keeps its argument and results in fields, so that a write allocates nothing.
-type rawWriter struct {
-	raw     syscall.RawConn
-	attempt func(fd uintptr) bool
-	p       []byte
-	n       int
-	err     error
+// ownSocket is a socket that nobody but its transport has.
+type ownSocket struct{ *os.File }
+
+// attempt is a read or a write that does not wait. It keeps its argument and results in fields, so as to allocate nothing.
+type attempt struct {
+	raw syscall.RawConn
+	run func(fd uintptr)
+	p   []byte
+	n   int
+	err error
 }
+
+func newAttempt(raw syscall.RawConn, call func(fd int, p []byte) (int, error)) *attempt {
+	a := &attempt{raw: raw}
+	a.run = func(fd uintptr) { a.n, a.err = call(int(fd), a.p) }
+	return a
+}
+
+func (a *attempt) try(p []byte) (int, error) {
+	a.p = p
+	err := a.raw.Control(a.run)
+	a.p = nil
+	switch {
+	case err != nil:
+		return 0, err
+	case a.err == nil:
+		return a.n, nil
+	case errors.Is(a.err, syscall.EAGAIN), errors.Is(a.err, syscall.EINTR):
+		return 0, nil
+	}
+	return 0, a.err
+}
+
+type rawWriter struct{ *attempt }
+
+func (w rawWriter) TryWrite(p []byte) (int, error) { return w.try(p) }
 
 // newTryWriter returns nil unless w is a descriptor that does not block.
 func newTryWriter(w any) TryWriter {
@@ -65,25 +93,5 @@ func newTryWriter(w any) TryWriter {
 	if err != nil {
 		return nil
 	}
-	r := &rawWriter{raw: raw}
-	r.attempt = func(fd uintptr) bool {
-		r.n, r.err = syscall.Write(int(fd), r.p)
-		return true
-	}
-	return r
-}
-
-func (r *rawWriter) TryWrite(p []byte) (int, error) {
-	r.p = p
-	err := r.raw.Write(r.attempt)
-	r.p = nil
-	switch {
-	case err != nil:
-		return 0, err
-	case r.err == nil:
-		return r.n, nil
-	case errors.Is(r.err, syscall.EAGAIN), errors.Is(r.err, syscall.EINTR):
-		return 0, nil
-	}
-	return 0, r.err
+	return rawWriter{newAttempt(raw, syscall.Write)}
 }

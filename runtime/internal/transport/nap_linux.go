@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"runtime"
 	"sync/atomic"
 	"time"
 	"unsafe"
@@ -16,7 +17,7 @@ const (
 )
 
 const (
-	// napLimit bounds a sleep on the futex, which neither a context nor the peer's death can end.
+	// napLimit bounds a sleep in the kernel, which no context can end.
 	napLimit = 2 * time.Millisecond
 	// maxSkips is how many waits go without a nap after a long run of naps in vain.
 	maxSkips = 127
@@ -25,30 +26,38 @@ const (
 // napping counts this process's nappers. Each keeps a thread, and for a while its share of the scheduler.
 var napping atomic.Int32
 
-// napper sleeps on a futex while that pays. The peer then wakes the very goroutine
+// napper sleeps in the kernel while that pays. The peer then wakes the very goroutine
 // that waits, where the bell wakes the poller, which wakes a reader, which wakes that.
 type napper struct {
 	slots       int32 // 0 if the peer knows only the bell
 	vain, skips int
 }
 
-func (n *napper) nap(r *ring) {
+// nap may call sleep, which reports whether it was woken in time. With yield, ready goroutines run first.
+func (n *napper) nap(yield bool, sleep func() bool) {
 	if n.skips > 0 {
 		n.skips--
 		return
 	}
-	defer napping.Add(-1)
-	if napping.Add(1) > n.slots {
-		return
+	if yield {
+		runtime.Gosched()
 	}
+	defer napping.Add(-1)
+	switch {
+	case napping.Add(1) > n.slots:
+	case sleep():
+		n.vain /= 2
+	default:
+		n.skips, n.vain = n.vain, min(2*n.vain+1, maxSkips)
+	}
+}
+
+func (r *ring) sleep() bool {
 	if r.readerSleeps.Store(onFutex); r.written.Load() == r.pos {
 		futexWait(r.readerSleeps, onFutex, napLimit)
 	}
-	if r.readerSleeps.Store(awake); r.written.Load() == r.pos {
-		n.skips, n.vain = n.vain, min(2*n.vain+1, maxSkips)
-	} else {
-		n.vain /= 2
-	}
+	r.readerSleeps.Store(awake)
+	return r.written.Load() != r.pos
 }
 
 // futexWait sleeps while the word has the value. Whatever the outcome, callers look again.

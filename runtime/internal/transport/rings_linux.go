@@ -61,7 +61,7 @@ type rings struct {
 func newRings(memory []byte, socket direct, isHost, naps bool) *rings {
 	r := &rings{memory: memory, socket: socket, midMessage: newSpinner()}
 	if naps {
-		r.napper.slots = r.midMessage.slots
+		r.napper.slots = waiterSlots()
 	}
 	out := 1
 	if isHost {
@@ -86,7 +86,7 @@ func (r *rings) Spin(yield, begun bool) {
 		spin = &r.midMessage
 	}
 	if !r.closed.Load() && !spin.until(in.written, in.pos, yield) {
-		r.napper.nap(in)
+		r.napper.nap(false, in.sleep)
 	}
 }
 

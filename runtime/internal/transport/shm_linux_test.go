@@ -153,10 +153,37 @@ func TestNapsInVainGrowRare(t *testing.T) {
 		if n.skips == 0 {
 			naps++
 		}
-		n.nap(&plugin.in)
+		n.nap(false, plugin.in.sleep)
 	}
 	if naps > 12 {
 		t.Errorf("%d of 500 waits took a nap", naps)
+	}
+}
+
+func TestPolledSocketRingsOnlyWhileItsBellIsSet(t *testing.T) {
+	a, child, err := Pair()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer child.Close() //nolint:errcheck // The test is over.
+	p := Polled(a).(*polled)
+	rung := func() (rung bool) {
+		_ = must(p.bell.SyscallConn()).Control(func(fd uintptr) { rung = hasEvent(fd) })
+		return rung
+	}
+	p.SetBell()
+	p.ClearBell()
+	if must(child.WriteString("x")); rung() {
+		t.Error("a cleared bell rang")
+	}
+	if !p.SetBell() || !p.AwaitBell() || must(p.Read(make([]byte, 2))) != 1 || must(p.Read(make([]byte, 2))) != 0 {
+		t.Error("the byte was not announced, or not read once")
+	}
+	done := make(chan error)
+	go func() { _, err := p.Write(make([]byte, 16<<20)); done <- err }()
+	must(child.Read(make([]byte, 1)))
+	if err := p.Close(); err != nil || <-done == nil || p.AwaitBell() || p.SetBell() {
+		t.Errorf("after Close (%v), a write or the bell goes on", err)
 	}
 }
 

@@ -26,3 +26,6 @@ func (*SharedMemory) Fits(Transport) bool { return false }
 
 // Rings returns the socket.
 func (*SharedMemory) Rings(socket Transport, _, _ bool) Transport { return socket }
+
+// Polled returns t.
+func Polled(t Transport) Transport { return t }

@@ -44,9 +44,9 @@ type spinner struct {
 	restUntil time.Duration // since epoch
 }
 
-func newSpinner() spinner {
-	return spinner{slots: int32(min(runtime.GOMAXPROCS(0), runtime.NumCPU()) / 2)}
-}
+func newSpinner() spinner { return spinner{slots: waiterSlots()} }
+
+func waiterSlots() int32 { return int32(min(runtime.GOMAXPROCS(0), runtime.NumCPU()) / 2) }
 
 // until reports whether word has left old. With yield, this process's ready goroutines run first.
 func (s *spinner) until(word *atomic.Uint32, old uint32, yield bool) bool {

@@ -19,13 +19,13 @@ type TryWriter interface {
 	TryWrite(p []byte) (int, error)
 }
 
-// Gatherer is a TryWriter that can write from two places at once.
+// Gatherer is a TryWriter that needs no system call, and can write from two places at once.
 type Gatherer interface {
 	// TryWriteBoth is TryWrite of head and then body.
 	TryWriteBoth(head, body []byte) (int, error)
 }
 
-// Poller is a Transport whose bytes arrive without a system call. Its Read never
+// Poller is a Transport that a caller can wait on itself, with a bell for when none does. Its Read never
 // waits, and may return nothing. Only AwaitBell may overlap Read or the other methods.
 type Poller interface {
 	// Spin waits up to a few milliseconds for bytes, if that has been paying.
