@@ -161,7 +161,8 @@ func (c *Conn) begin(out *outgoing, rc *rpc.Call, header *wire.Call) error {
 	}
 	// So a call whose parent has closed is detached from it, unless the news is still on its way
 	// to the handler that made the call. Then the peer must refuse it, not run it with no values.
-	if parent, nearest := c.parentOf(ctx); parent != nil && !(parent.closed && (nearest == parent || nearest.outlives && parent.answered)) {
+	parent, nearest := c.parentOf(ctx)
+	if detached := parent == nil || parent.closed && (nearest == parent || nearest.outlives && parent.answered); !detached {
 		header.Parent = parent.id
 		// Nothing tells whether a context derived from the handler's ends with it. If it does, we cancel the call.
 		out.outlives = c.outlive && ctx != context.Context(&parent.ctx) && ctx.Done() != parent.ctx.Done()

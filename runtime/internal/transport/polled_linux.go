@@ -122,10 +122,12 @@ func (p *polled) setBell(events uint32) bool {
 func (p *polled) Read(b []byte) (int, error) { return p.read.try(b) }
 
 func (p *polled) Write(b []byte) (total int, err error) {
-	for n := 0; total < len(b) && err == nil; total += n {
+	for total < len(b) && err == nil {
+		var n int
 		if n, err = p.TryWrite(b[total:]); n == 0 && err == nil {
 			_, err = p.awaitRoom.try(nil)
 		}
+		total += n
 	}
 	return total, err
 }
