@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"runtime"
 	"strings"
 
+	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/gen"
 )
 
@@ -26,7 +26,7 @@ func Launcher(bridge, plugin, manifest string, flags ...string) (suffix, text st
 	if err != nil {
 		return "", "", err
 	}
-	if manifest, err = filepath.Abs(manifest); err != nil {
+	if manifest, err = fspath.Abs(manifest); err != nil {
 		return "", "", err
 	}
 	return script(runtime.GOOS, append([]string{self, "bridge", bridge, plugin, "--manifest", manifest}, flags...))
@@ -54,7 +54,7 @@ func script(goos string, command []string) (suffix, text string, err error) {
 func Install(launcher string, files map[string]string) error {
 	var plan gen.Plan
 	for name, text := range files {
-		path, err := filepath.Abs(name)
+		path, err := fspath.Abs(name)
 		if err != nil {
 			return err
 		}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/bridge/adapt"
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/project"
+	"github.com/pluginart/pluginart/internal/fspath"
 )
 
 // architectures holds hc's names for the systems that it runs on.
@@ -36,7 +37,7 @@ type Release struct {
 // Install writes an entry point and plugin.kdl into dir, and returns the line
 // that lists the plugin in a policy file.
 func Install(ctx context.Context, opts Options, release Release, dir string, log *slog.Logger) (string, error) {
-	dir, err := filepath.Abs(dir)
+	dir, err := fspath.Abs(dir)
 	if err != nil {
 		return "", err
 	}
@@ -125,7 +126,7 @@ func manifestText(opts Options, release Release, entry string) (string, error) {
 		}
 		if d.isLocal() {
 			var err error
-			if d.Manifest, err = filepath.Abs(d.Manifest); err == nil {
+			if d.Manifest, err = fspath.Abs(d.Manifest); err == nil {
 				_, err = os.Stat(d.Manifest)
 			}
 			if err != nil {
