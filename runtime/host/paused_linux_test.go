@@ -7,7 +7,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -16,6 +15,8 @@ import (
 )
 
 const pausedTimeout = 3 * time.Second
+
+func init() { roles["paused-host"] = runPausedHost }
 
 // runPausedHost has a plugin that waits for a file as it starts, and for another as it stops.
 func runPausedHost() {
@@ -45,7 +46,7 @@ func TestAPauseOfTheHostIsNotChargedToAPlugin(t *testing.T) {
 		})
 		testenv.Freeze(t, cmd.Process.Pid)
 		time.Sleep(pausedTimeout + 200*time.Millisecond)
-		must(t, cmd.Process.Signal(syscall.SIGCONT))
+		testenv.Thaw(t, cmd.Process.Pid)
 		must(t, os.WriteFile(filepath.Join(r.spec.Dir, step+"-may-end"), nil, 0o600))
 	}
 	must(t, cmd.Wait())

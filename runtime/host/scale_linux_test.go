@@ -42,14 +42,6 @@ func awaitUsage(t *testing.T, limit usage) usage {
 // heapSlack covers what the Go runtime keeps of ended goroutines and threads.
 const heapSlack = 512 << 10
 
-func liveHeap() int64 {
-	runtime.GC()
-	runtime.GC() // The second empties the pools.
-	var stats runtime.MemStats
-	runtime.ReadMemStats(&stats)
-	return int64(stats.HeapAlloc)
-}
-
 // awaitHeap waits, for the timers that hold on to a connection just lost, until the heap is back at baseline.
 func awaitHeap(t *testing.T, baseline int64) int64 {
 	t.Helper()

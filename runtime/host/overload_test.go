@@ -3,7 +3,6 @@ package host_test
 import (
 	"context"
 	"sync"
-	"syscall"
 	"testing"
 	"time"
 
@@ -75,7 +74,7 @@ func TestRequestsForAPluginThatDoesNotReadAreNotPiledUp(t *testing.T) {
 		if grown := liveHeap() - before; grown > 4<<20 {
 			t.Errorf("%s: 16 MiB of requests grew the heap by %d bytes", transport, grown)
 		}
-		must(t, syscall.Kill(pid, syscall.SIGCONT))
+		testenv.Thaw(t, pid)
 		callers.Wait()
 	}
 }

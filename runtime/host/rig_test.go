@@ -6,11 +6,10 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
-	"syscall"
 	"testing"
 	"time"
 
@@ -29,7 +28,7 @@ func overEach(t *testing.T, test func(t *testing.T, r *rig), transports ...strin
 	if len(transports) == 0 {
 		transports = []string{"auto", "socket"}
 	}
-	for _, transport := range transports {
+	for _, transport := range transportsHere(transports) {
 		t.Run(transport, func(t *testing.T) {
 			t.Parallel()
 			r := newRig(t)
@@ -59,12 +58,8 @@ type rig struct {
 }
 
 func pluginSpec(name, dir string) host.Spec {
-	self, err := os.Executable()
-	if err != nil {
-		panic(err)
-	}
 	return host.Spec{
-		Name: name, Path: self, Dir: dir,
+		Name: name, Path: testenv.Self(), Dir: dir,
 		Env:            map[string]string{"ROLE": "plugin", "GORACE": "atexit_sleep_ms=0"},
 		StartupTimeout: patience, ShutdownTimeout: patience, RestartBackoffMax: 5 * time.Millisecond,
 	}
@@ -205,23 +200,11 @@ func (r *rig) gate() (entered <-chan string, open func()) {
 	return arrivals, func() { close(opened) }
 }
 
-// install renames a script that runs the plugin over the rig's program.
-func (r *rig) install(env string) []byte {
+// install puts a script that runs the plugin in place of the rig's program.
+func (r *rig) install(prelude string) []byte {
 	r.t.Helper()
-	script := fmt.Appendf(nil, "#!/bin/sh\n%s exec '%s'\n", env, pluginSpec("", "").Path)
 	r.spec.Path = filepath.Join(r.spec.Dir, "program")
-	writeProgram(r.t, r.spec.Path+".new", script, 0o700)
-	must(r.t, os.Rename(r.spec.Path+".new", r.spec.Path))
-	return script
-}
-
-// writeProgram keeps forks out meanwhile: a child would hold the file open for
-// writing, and running it would fail as "text file busy".
-func writeProgram(t testing.TB, path string, data []byte, mode os.FileMode) {
-	t.Helper()
-	syscall.ForkLock.RLock()
-	defer syscall.ForkLock.RUnlock()
-	must(t, os.WriteFile(path, data, mode))
+	return testenv.Wrap(r.t, r.spec.Path, prelude)
 }
 
 type backService struct {
@@ -264,31 +247,12 @@ func wantError(t testing.TB, err error, code rpc.Code, parts ...string) {
 
 var eventually = testenv.Eventually
 
-// stat returns the fields of /proc/PID/stat from the state on, or nil.
-func stat(pid int) []string {
-	data, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
-	if err != nil {
-		return nil
-	}
-	return strings.Fields(string(data[strings.LastIndexByte(string(data), ')')+1:]))
-}
-
-func alive(pid int) bool {
-	fields := stat(pid)
-	return len(fields) > 0 && fields[0] != "Z"
-}
-
-// children counts this process's children, zombies included.
-func children() (n int) {
-	entries, _ := os.ReadDir("/proc")
-	for _, entry := range entries {
-		if pid, err := strconv.Atoi(entry.Name()); err == nil {
-			if fields := stat(pid); len(fields) > 1 && fields[1] == strconv.Itoa(os.Getpid()) {
-				n++
-			}
-		}
-	}
-	return n
+func liveHeap() int64 {
+	runtime.GC()
+	runtime.GC() // The second empties the pools.
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	return int64(stats.HeapAlloc)
 }
 
 func descriptors(pid string) (targets []string) {

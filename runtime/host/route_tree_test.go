@@ -4,16 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"sync/atomic"
-	"syscall"
 	"testing"
 	"time"
 
-	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/rpc"
 	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
@@ -44,26 +40,6 @@ func TestManyCallbacksNeedNoNewDescriptors(t *testing.T) {
 	must(t, err)
 	equal(t, "callbacks", calls.Load(), 1000)
 	equal(t, "descriptors", r.do("descriptors").Text, before)
-}
-
-func TestAPluginCallsTheHostOutsideAnyCall(t *testing.T) {
-	overEach(t, func(t *testing.T, r *rig) {
-		heard := make(chan string, 1)
-		r.back = func(ctx context.Context, req *msg) (*msg, error) {
-			heard <- fmt.Sprint(host.Caller(ctx), " says ", req.Text, " with calls open: ", r.plugin.Status().InFlight)
-			return req, nil
-		}
-		pipe := filepath.Join(r.spec.Dir, "pipe")
-		must(t, syscall.Mkfifo(pipe, 0o600))
-		r.askers().do("call-on-signal " + pipe)
-		must(t, os.WriteFile(pipe, []byte("hello"), 0o600))
-		select {
-		case text := <-heard:
-			equal(t, "the callback", text, "p says hello with calls open: 0")
-		case <-r.ctx.Done():
-			t.Fatal("no callback came")
-		}
-	})
 }
 
 func TestTreesThatCrossDoNotDeadlockAtLimitsOfOne(t *testing.T) {

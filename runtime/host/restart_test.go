@@ -10,7 +10,6 @@ import (
 	"strconv"
 	"strings"
 	"sync/atomic"
-	"syscall"
 	"testing"
 	"time"
 
@@ -25,7 +24,7 @@ func items(list ...*msg) iter.Seq[*msg] { return slices.Values(list) }
 func TestACrashFailsItsCallWithTheReasonAndTheNextCallWorks(t *testing.T) {
 	overEach(t, func(t *testing.T, r *rig) {
 		r.start()
-		for command, status := range map[string]string{"exit": "exit status 3", "kill": "signal: killed", "background-panic": "exit status 2"} {
+		for command, status := range map[string]string{"exit": "exit status 3", "kill": testenv.Killed, "background-panic": "exit status 2"} {
 			pid := r.pid()
 			err := r.try(command)
 			wantError(t, err, rpc.Unavailable, "plugin p", "testapi.Test/Do", status, "last words", strconv.Itoa(pid))
@@ -67,8 +66,8 @@ func TestAPluginThatKeepsFailingEndsInAFailedStateUntilRevived(t *testing.T) {
 func TestRestartsBackOff(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	r.spec.Path, r.spec.Lazy, r.spec.MaxRestarts, r.spec.RestartBackoffMax = "false", true, 4, time.Hour
-	wantError(t, r.start().try("pid"), rpc.Unavailable, "exit status 1")
+	r.spec.Lazy, r.spec.MaxRestarts, r.spec.RestartBackoffMax = true, 4, time.Hour
+	wantError(t, r.quirks("panic-in-init").start().try("pid"), rpc.Unavailable, "exit status 2")
 	eventually(t, "the failed state", func() bool { return r.kinds() == strings.Repeat("start_failed ", 5)+"failed" })
 	for i := range 4 {
 		if gap, least := r.events[i+1].Time.Sub(r.events[i].Time), 50*time.Millisecond<<i; gap < least {
@@ -192,7 +191,7 @@ func TestTheStartHookRunsBeforeAnyCallAndAPinNeverReachesASuccessor(t *testing.T
 		res, err := testapi.NewTestClient(pin).Do(r.ctx, &msg{Text: "pid"})
 		must(t, err)
 		equal(t, "run", r.plugin.Status().Run, 1)
-		must(t, syscall.Kill(int(res.N), syscall.SIGKILL))
+		testenv.Kill(t, int(res.N))
 
 		states := make(chan string)
 		for range 50 {
@@ -238,11 +237,11 @@ func TestAFrozenOrDisconnectedPluginIsReplaced(t *testing.T) {
 		frozen := r.start().pid()
 		testenv.Freeze(t, frozen)
 		wantError(t, r.try("pid"), rpc.Unavailable, "answered no health check")
-		equal(t, "reaped", stat(frozen) == nil, true)
+		equal(t, "reaped", testenv.Reaped(frozen), true)
 
 		disconnected := r.pid()
 		wantError(t, r.try("hang-up"), rpc.Unavailable)
-		if r.pid() == disconnected || stat(disconnected) != nil {
+		if r.pid() == disconnected || !testenv.Reaped(disconnected) {
 			t.Error("the process that hung up was not replaced and reaped")
 		}
 	})
@@ -274,7 +273,7 @@ func TestAPluginThatIsToldToStopFinishesItsCallsAndIsStartedAgain(t *testing.T) 
 		pid := r.start().pid()
 		call := r.background("back")
 		<-entered
-		must(t, syscall.Kill(pid, syscall.SIGTERM))
+		testenv.Terminate(t, pid)
 		for r.plugin.Status().State == host.StateReady {
 			ctx, cancel := context.WithTimeout(r.ctx, 50*time.Millisecond)
 			if _, err := r.client.Echo(ctx, &msg{}); err != nil {
@@ -295,7 +294,7 @@ func TestAHandlerPanicCostsOnlyItsCall(t *testing.T) {
 		entered, open := r.gate()
 		other := r.start().background("back")
 		<-entered
-		wantError(t, r.try("panic"), rpc.Internal, "asked to panic", "subject_linux_test.go")
+		wantError(t, r.try("panic"), rpc.Internal, "asked to panic", "subject_test.go")
 		wantError(t, r.try("goexit"), rpc.Internal)
 		open()
 		must(t, other())

@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/rpc"
 	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
@@ -29,26 +30,22 @@ func foreignProgram() []byte {
 	return header
 }
 
+type failedStart struct {
+	name, file, extension, quirks string
+	mode                          os.FileMode
+	code                          rpc.Code
+	want                          string
+	retried                       bool
+}
+
 func TestEachFailedStartHasItsOwnMessage(t *testing.T) {
 	t.Parallel()
-	for _, c := range []struct {
-		name, file, quirks string
-		mode               os.FileMode
-		code               rpc.Code
-		want               string
-		retried            bool
-	}{
+	for _, c := range append([]failedStart{
 		{name: "missing", want: "does not exist; build it"},
-		{name: "no execute bit", file: "#!/bin/sh\n", mode: 0o600, want: "chmod +x"},
-		{name: "wrong architecture", file: string(foreignProgram()), want: "is built for Linux or Unix on s390"},
-		{name: "not a program", file: "hello", want: "neither a program"},
-		{name: "missing interpreter", file: "#! /opt/no/python9 -u\n", want: `interpreter "/opt/no/python9"`},
-		{name: "Windows line ends", file: "#!/bin/sh\r\n", want: "carriage return"},
-		{name: "not a plugin", file: "#!/bin/sh\necho usage >&2\n", want: "is it a pluginart plugin?; its standard error ends with:\n\tusage", retried: true},
 		{name: "panic in init", quirks: "panic-in-init", want: "(exit status 2) before it could complete the handshake; its standard error ends with:\n\tpanic: no database", retried: true},
 		{name: "another service", quirks: "other", code: rpc.ContractMismatch, want: "does not serve testapi.Test; it serves testapi.Other"},
 		{name: "another schema", quirks: "older", code: rpc.ContractMismatch, want: testapi.ContractHash},
-	} {
+	}, badPrograms...) {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
 			r := newRig(t).quirks(c.quirks)
@@ -60,7 +57,7 @@ func TestEachFailedStartHasItsOwnMessage(t *testing.T) {
 				c.mode = 0o700
 			}
 			if c.file != "" {
-				writeProgram(t, r.spec.Path, []byte(c.file), c.mode)
+				testenv.WriteProgram(t, r.spec.Path+c.extension, []byte(c.file), c.mode)
 			}
 			if c.code == rpc.OK {
 				c.code = rpc.Unavailable
@@ -94,7 +91,7 @@ func TestAStartThatHangsIsBoundedKilledAndReaped(t *testing.T) {
 			n, _ := strconv.Atoi(strings.TrimSpace(string(text)))
 			return n
 		}
-		r.spec.Path, r.spec.Args = "sh", []string{"-c", "echo $$ >pid; exec sleep 600"}
+		r.spec.Env["ROLE"], r.spec.Env["PID_FILE"] = "sleeper", pidFile
 		ctx, cancel := context.WithCancel(r.ctx)
 		opened := make(chan error)
 		go func() {
@@ -104,11 +101,11 @@ func TestAStartThatHangsIsBoundedKilledAndReaped(t *testing.T) {
 		eventually(t, "the process", func() bool { return pid() != 0 })
 		cancel()
 		wantError(t, <-opened, rpc.Canceled)
-		equal(t, "reaped", stat(pid()) == nil, true)
+		equal(t, "reaped", testenv.Reaped(pid()), true)
 
 		r.spec.StartupTimeout = 100 * time.Millisecond
 		wantError(t, r.open(), rpc.Unavailable, "did not complete the handshake within startup_timeout (100ms)")
-		equal(t, "reaped", stat(pid()) == nil, true)
+		equal(t, "reaped", testenv.Reaped(pid()), true)
 	}, allTransports...)
 }
 
@@ -120,26 +117,16 @@ func TestAPluginThatStallsOnlyOnceWorksOnTheNextCall(t *testing.T) {
 	}, "auto")
 }
 
-func TestAWrapperThatClosesDescriptorsIsToldToUseStdio(t *testing.T) {
-	t.Parallel()
-	r := newRig(t)
-	r.install("exec 3>&- 4>&-;")
-	wantError(t, r.open(), rpc.Unavailable, `set transport = "stdio"`)
-	r.spec.Transport = "stdio"
-	r.start().do("pid")
-}
-
 func TestASlowStartPassesByDefault(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
 	r.spec.StartupTimeout = 0
-	r.install("sleep 2;")
-	r.start().do("pid")
+	r.quirks("slow").start().do("pid")
 }
 
 func TestAPluginRunByHandSaysWhatItIs(t *testing.T) {
 	t.Parallel()
-	cmd := exec.CommandContext(t.Context(), pluginSpec("", "").Path)
+	cmd := exec.CommandContext(t.Context(), testenv.Self())
 	cmd.Env = []string{"ROLE=plugin", "GORACE=atexit_sleep_ms=0"}
 	text, err := cmd.CombinedOutput()
 	wantError(t, fmt.Errorf("%w: %s", err, text), rpc.Unknown, "exit status 2", "is a pluginart plugin", "testapi.Test", testapi.ContractHash, "--listen")

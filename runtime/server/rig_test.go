@@ -45,13 +45,6 @@ func TestMain(m *testing.M) {
 // quickExit spares each process the second that the race detector sleeps at its end.
 const quickExit = "atexit_sleep_ms=0"
 
-func self(t testing.TB) string {
-	t.Helper()
-	path, err := os.Executable()
-	must(t, err)
-	return path
-}
-
 func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
@@ -92,7 +85,7 @@ config = { greeting = "default" }
 startup_timeout = "60s"
 health_interval = "20s"
 %s
-`, self(t), quickExit, strings.Join(more, "\n")))
+`, testenv.Self(), quickExit, strings.Join(more, "\n")))
 }
 
 func do(t testing.TB, conn rpc.Conn, text string) *testapi.Msg {
@@ -150,7 +143,7 @@ type process struct {
 }
 
 func newProcess(t testing.TB, args ...string) *process {
-	p := &process{Cmd: exec.Command(self(t), args...), log: newTranscript(t), done: make(chan struct{})}
+	p := &process{Cmd: exec.Command(testenv.Self(), args...), log: newTranscript(t), done: make(chan struct{})}
 	p.Env, p.Stderr = append(os.Environ(), "GORACE="+quickExit), p.log
 	p.WaitDelay = time.Second
 	return p
@@ -183,8 +176,5 @@ func (p *process) wantExit(t testing.TB, code int) {
 
 func awaitGone(t testing.TB, pid int64) {
 	t.Helper()
-	eventually(t, "the plugin's process has ended", func() bool {
-		stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
-		return err != nil || bytes.Contains(stat, []byte(") Z "))
-	})
+	eventually(t, "the plugin's process has ended", func() bool { return !testenv.Alive(int(pid)) })
 }

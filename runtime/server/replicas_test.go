@@ -8,7 +8,6 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"testing"
 	"time"
 
@@ -110,7 +109,7 @@ func TestRollingRestartLosesNoCall(t *testing.T) {
 	l := startLoad(t, connect(t, f.spec), (*testapi.TestClient).Do) // It may not be repeated.
 	for i, old := range f.servers {
 		l.await(t, 3+i)
-		must(t, old.Process.Signal(syscall.SIGTERM))
+		testenv.Terminate(t, old.Process.Pid)
 		old.wantExit(t, 0)
 		f.start(i)
 	}
@@ -164,7 +163,7 @@ func TestSilentReplicaIsLeft(t *testing.T) {
 	must(t, err)
 	eventually(t, "the failure is recorded", func() bool { return p.Status().LastError != nil })
 	wantError(t, p.Status().LastError, rpc.Unavailable, "answered no health check")
-	must(t, silent.Process.Signal(syscall.SIGCONT))
+	testenv.Thaw(t, silent.Process.Pid)
 	awaitReplicas(t, p, 2)
 }
 
@@ -182,7 +181,7 @@ func TestCallsGoToTheLeastBusyHealthyReplica(t *testing.T) {
 		}
 	}
 	// The free server stays up, but has no plugin any more.
-	must(t, syscall.Kill(int(free), syscall.SIGKILL))
+	testenv.Kill(t, int(free))
 	awaitReplicas(t, p, 1)
 	busy := do(t, p, "").N
 	g.open()

@@ -39,7 +39,7 @@ func TestReloadLosesNoCallAndABadProgramLeavesTheOldOneServing(t *testing.T) {
 			r.install("V=" + version)
 			must(t, r.host.Reload(r.ctx))
 			equal(t, "version", r.do("getenv V").Text, version)
-			eventually(t, "the old process to end", func() bool { return stat(old) == nil })
+			eventually(t, "the old process to end", func() bool { return testenv.Reaped(old) })
 		}
 		r.install("QUIRKS=panic-in-init")
 		wantError(t, r.host.Reload(r.ctx), rpc.Unavailable, "no database")
@@ -63,7 +63,7 @@ func TestCallsThatTheOldProcessCannotFinishAreCutOffOrRepeated(t *testing.T) {
 		must(t, r.plugin.Reload(r.ctx))
 		wantError(t, plain(), rpc.Unavailable, "shutdown_timeout")
 		must(t, <-repeated)
-		equal(t, "reaped", stat(old) == nil, true)
+		equal(t, "reaped", testenv.Reaped(old), true)
 	})
 }
 
@@ -170,7 +170,7 @@ func TestReloadingAManifestAppliesAllOfItOrNone(t *testing.T) {
 	must(t, echo(added))
 	wantError(t, echo(dropped), rpc.NotFound)
 	wantError(t, echo(r.host.Plugin("addd")), rpc.NotFound, `did you mean "added"`)
-	eventually(t, "the dropped plugin to end", func() bool { return stat(droppedPID) == nil })
+	eventually(t, "the dropped plugin to end", func() bool { return testenv.Reaped(droppedPID) })
 }
 
 func TestCachedRepliesOutliveARestartButNotANewProgram(t *testing.T) {

@@ -9,7 +9,6 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"testing"
 	"time"
 
@@ -175,7 +174,7 @@ func TestRestartedPluginMustServeWhatHostsWereTold(t *testing.T) {
 	s := serve(t, manifest, server.Options{})
 	pid := do(t, connect(t, remoteSpec(nil, s.Address())), "").N
 	must(t, os.WriteFile(filepath.Join(filepath.Dir(manifest), "changed"), nil, 0o600))
-	must(t, syscall.Kill(int(pid), syscall.SIGKILL))
+	testenv.Kill(t, int(pid))
 	s.awaitProbe(t, "/livez", http.StatusServiceUnavailable, "has failed")
 	s.log.await(t, "contract_mismatch")
 }
@@ -184,7 +183,7 @@ func TestDrainDelayServesButIsNotReady(t *testing.T) {
 	t.Parallel()
 	o := server.Options{Address: loopback() + port, AdminAddress: loopback() + port, DrainDelay: time.Hour}
 	p := serveApart(t, subjectManifest(t), o)
-	must(t, p.Process.Signal(syscall.SIGTERM))
+	testenv.Terminate(t, p.Process.Pid)
 	p.log.await(t, "draining")
 	if status, _ := get(t, o.AdminAddress, "/readyz"); status != http.StatusServiceUnavailable {
 		t.Errorf("/readyz gave %d", status)

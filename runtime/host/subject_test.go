@@ -15,7 +15,6 @@ import (
 	"strconv"
 	"strings"
 	"sync/atomic"
-	"syscall"
 	"testing"
 	"time"
 
@@ -23,6 +22,7 @@ import (
 
 	"github.com/pluginart/pluginart/internal/hash"
 	"github.com/pluginart/pluginart/internal/idl"
+	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/plugin"
 	"github.com/pluginart/pluginart/runtime/rpc"
 	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
@@ -31,23 +31,33 @@ import (
 // The test binary is also the plugin and a host to kill. ROLE says which, and
 // QUIRKS lists how the plugin misbehaves.
 func TestMain(m *testing.M) {
-	switch os.Getenv("ROLE") {
-	case "plugin":
-		runPlugin()
-	case "host":
-		runHost()
-	case "paused-host":
-		runPausedHost()
-	case "liar":
-		runLiar()
-	default:
-		// Most tests wait for a process or a timeout, so more can run than there are cores.
-		if err := flag.Set("test.parallel", "8"); err != nil {
-			panic(err)
-		}
-		goleak.VerifyTestMain(m)
+	if run := roles[os.Getenv("ROLE")]; run != nil {
+		run()
+		return
 	}
+	// Most tests wait for a process or a timeout, so more can run than there are cores.
+	if err := flag.Set("test.parallel", "8"); err != nil {
+		panic(err)
+	}
+	goleak.VerifyTestMain(m)
 }
+
+var roles = map[string]func(){"plugin": runPlugin, "host": runHost, "liar": runLiar, "sleeper": runSleeper}
+
+// runSleeper is a program that is no plugin. It writes its pid to PID_FILE, if that is set.
+func runSleeper() {
+	_ = os.WriteFile(os.Getenv("PID_FILE"), []byte(strconv.Itoa(os.Getpid())), 0o600)
+	time.Sleep(10 * time.Minute)
+}
+
+func sleeper(ctx context.Context) *exec.Cmd {
+	cmd := exec.CommandContext(ctx, testenv.Self())
+	cmd.Env = append(os.Environ(), "ROLE=sleeper")
+	return cmd
+}
+
+// earlyLogger holds standard output as it was before plugin.Main.
+var earlyLogger = slog.New(slog.NewTextHandler(os.Stdout, nil))
 
 type msg = testapi.Msg
 
@@ -59,6 +69,9 @@ func runPlugin() {
 	}
 	if quirk("print-first") {
 		fmt.Println("hello from init")
+	}
+	if quirk("slow") {
+		time.Sleep(2 * time.Second)
 	}
 	if quirk("flood-first") {
 		flood()
@@ -194,6 +207,8 @@ func (s *subject) act(ctx context.Context, command, arg string) (string, error) 
 		return string(text), err
 	case "stdout":
 		fmt.Print(arg)
+	case "early-logger":
+		earlyLogger.Info("from an early logger")
 	case "stderr":
 		fmt.Fprint(os.Stderr, arg)
 	case "slog":
@@ -210,8 +225,10 @@ func (s *subject) act(ctx context.Context, command, arg string) (string, error) 
 	case "unkeep":
 		release()
 	case "spawn":
-		cmd := exec.Command("sleep", "600")
-		cmd.Stderr, cmd.SysProcAttr = os.Stderr, &syscall.SysProcAttr{Setsid: arg == "session"}
+		cmd := sleeper(context.Background())
+		if cmd.Stderr = os.Stderr; arg == "session" {
+			apart(cmd)
+		}
 		if err := cmd.Start(); err != nil {
 			return "", err
 		}
@@ -234,7 +251,7 @@ func misbehave(command string) {
 		return
 	case "kill":
 		fmt.Fprintln(os.Stderr, "last words")
-		_ = syscall.Kill(os.Getpid(), syscall.SIGKILL)
+		_ = check(os.FindProcess(os.Getpid())).Kill()
 	case "background-panic":
 		var deep func(int)
 		deep = func(n int) {
@@ -245,9 +262,7 @@ func misbehave(command string) {
 		}
 		go deep(40)
 	case "hang-up":
-		for fd := 3; fd < 32; fd++ {
-			_ = syscall.Shutdown(fd, syscall.SHUT_RDWR)
-		}
+		hangUp()
 	case "goexit":
 		runtime.Goexit()
 	case "hang":

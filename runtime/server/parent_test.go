@@ -2,10 +2,11 @@ package server_test
 
 import (
 	"context"
+	"errors"
 	"os"
-	"syscall"
 	"testing"
 
+	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
 	"github.com/pluginart/pluginart/runtime/internal/transport"
@@ -16,18 +17,33 @@ import (
 // startChild does what a host in another language does, up to the handshake.
 func startChild(t *testing.T, manifest string) (*process, *conn.Conn) {
 	t.Helper()
-	ours, theirs, err := transport.Pair()
-	must(t, err)
 	p := newProcess(t, "as-child", manifest)
-	p.ExtraFiles, p.Env = []*os.File{theirs}, append(p.Env, "PLUGINART_TRANSPORT=fd:3")
+	ours, theirs := connectChild(t, p)
 	p.start(t)
-	must(t, theirs.Close())
+	for _, file := range theirs {
+		must(t, file.Close())
+	}
 	mux, err := conn.NewMux(signing("parent"))
 	must(t, err)
 	c, err := conn.Dial(testContext(t), ours, conn.Options{Services: mux.Services(), Handler: mux, AnnounceContracts: true})
 	must(t, err)
 	t.Cleanup(func() { _ = c.Close() })
 	return p, c
+}
+
+// connectChild returns the two ends of the connection that p will be started with.
+func connectChild(t *testing.T, p *process) (ours transport.Transport, theirs []*os.File) {
+	ours, socket, err := transport.Pair()
+	if !errors.Is(err, errors.ErrUnsupported) {
+		must(t, err)
+		p.ExtraFiles, p.Env = []*os.File{socket}, append(p.Env, "PLUGINART_TRANSPORT=fd:3")
+		return ours, p.ExtraFiles
+	}
+	stdin, toChild, errIn := os.Pipe()
+	fromChild, stdout, errOut := os.Pipe()
+	must(t, errors.Join(errIn, errOut))
+	p.Stdin, p.Stdout, p.Env = stdin, stdout, append(p.Env, "PLUGINART_TRANSPORT=stdio")
+	return transport.Pipes(fromChild, toChild), []*os.File{stdin, stdout}
 }
 
 func named(c rpc.Conn, plugin string) rpc.Conn {
@@ -81,14 +97,14 @@ func TestChildStopsOnSIGTERM(t *testing.T) {
 	t.Parallel()
 	p, c := startChild(t, subjectManifest(t))
 	must(t, c.Start(testContext(t)))
-	must(t, p.Process.Signal(syscall.SIGTERM))
+	testenv.Terminate(t, p.Process.Pid)
 	p.wantExit(t, 0)
 }
 
 func TestChildStandsInForOnePlugin(t *testing.T) {
 	t.Parallel()
 	h, err := host.New(testContext(t), []host.Spec{{
-		Name: "subject", Path: self(t), Args: []string{"as-child", subjectManifest(t)},
+		Name: "subject", Path: testenv.Self(), Args: []string{"as-child", subjectManifest(t)},
 		Env: map[string]string{"GORACE": quickExit}, StartupTimeout: patience, HealthInterval: patience,
 	}}, host.WithServices(signing("outer")))
 	must(t, err)

@@ -2,13 +2,13 @@ package server_test
 
 import (
 	"bytes"
-	"fmt"
 	"net/http"
 	"os"
 	"path/filepath"
 	"syscall"
 	"testing"
 
+	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/rpc"
 	"github.com/pluginart/pluginart/runtime/server"
@@ -28,7 +28,7 @@ func TestASignalRevivesReplacesAndRenamesPlugins(t *testing.T) {
 	spec := remoteSpec(nil, s.Address())
 	p := connect(t, spec)
 
-	must(t, syscall.Kill(int(do(t, p, "").N), syscall.SIGKILL))
+	testenv.Kill(t, int(do(t, p, "").N))
 	s.awaitProbe(t, "/livez", http.StatusServiceUnavailable, "has failed")
 	reloadWith(`config =`, `confug =`)
 	s.log.await(t, "the reload failed")
@@ -57,10 +57,7 @@ func TestHostsForgetTheRepliesOfAProgramThatChangedWhileIdle(t *testing.T) {
 	t.Parallel()
 	manifest := writeManifest(t, "[[plugins]]\nname = \"subject\"\npath = \"./program\"\nidle_timeout = \"50ms\"\nstartup_timeout = \"60s\"\n")
 	install := func(version string) {
-		syscall.ForkLock.RLock() // A child would hold the file open for writing, and it could not be run.
-		defer syscall.ForkLock.RUnlock()
-		script := fmt.Appendf(nil, "#!/bin/sh\nVERSION=%s GORACE=%s exec '%s' as-plugin\n", version, quickExit, self(t))
-		must(t, os.WriteFile(filepath.Join(filepath.Dir(manifest), "program"), script, 0o700))
+		testenv.Wrap(t, filepath.Join(filepath.Dir(manifest), "program"), "VERSION="+version+" GORACE="+quickExit, "as-plugin")
 	}
 	install("first")
 	s := serve(t, manifest, server.Options{})

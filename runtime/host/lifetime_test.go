@@ -9,8 +9,6 @@ import (
 	"os/signal"
 	"runtime"
 	"strconv"
-	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -28,7 +26,17 @@ func runHost() {
 	r := &rig{spec: pluginSpec("p", "")}
 	r.spec.Transport = os.Getenv("TRANSPORT")
 	if when == "before the handshake" {
-		r.spec.Path, r.spec.Args, r.spec.Transport = "sh", []string{"-c", "echo $$ >/proc/$PPID/fd/1; exec sleep 600"}, "socket"
+		r.spec.Env["ROLE"], r.spec.Env["PID_FILE"] = "sleeper", "pid"
+		go func() {
+			var pid []byte
+			for ; len(pid) == 0; pid, _ = os.ReadFile("pid") {
+				time.Sleep(time.Millisecond)
+			}
+			for os.Remove("pid") != nil { // Windows refuses while it is open.
+				time.Sleep(time.Millisecond)
+			}
+			fmt.Println(string(pid))
+		}()
 	}
 	h, err := host.New(ctx, []host.Spec{r.spec}, r.options()...)
 	if err != nil {
@@ -54,8 +62,11 @@ func runHost() {
 func startHostProcess(t *testing.T, r *rig, when string, inherited ...*os.File) (cmd *exec.Cmd, lines *bufio.Scanner, pluginPID int) {
 	cmd = exec.CommandContext(r.ctx, r.spec.Path)
 	cmd.Env = append(os.Environ(), "ROLE=host", "WHEN="+when, "TRANSPORT="+r.spec.Transport, "TMPDIR="+r.spec.Dir, "GORACE=atexit_sleep_ms=0")
-	cmd.Dir, cmd.Stderr, cmd.SysProcAttr = r.spec.Dir, os.Stderr, &syscall.SysProcAttr{Setpgid: true}
-	cmd.ExtraFiles = append(make([]*os.File, 6), inherited...)
+	cmd.Dir, cmd.Stderr = r.spec.Dir, os.Stderr
+	apart(cmd)
+	if inherited != nil {
+		cmd.ExtraFiles = append(make([]*os.File, 6), inherited...)
+	}
 	stdout, err := cmd.StdoutPipe()
 	must(t, err)
 	must(t, cmd.Start())
@@ -73,62 +84,19 @@ func startHostProcess(t *testing.T, r *rig, when string, inherited ...*os.File) 
 func TestAPluginAndItsChildrenDieWithTheHostAndLeaveNoFiles(t *testing.T) {
 	overEach(t, func(t *testing.T, r *rig) {
 		for _, when := range []string{"idle", "frozen", "in a call", "before the handshake", "it is the plugin's child"} {
+			if runtime.GOOS == "darwin" && when != "idle" && when != "in a call" {
+				continue // There only a plugin that reads its connection notices.
+			}
 			cmd, _, pid := startHostProcess(t, r, when)
 			if when == "frozen" {
 				testenv.Freeze(t, pid)
 			}
 			must(t, cmd.Process.Kill())
-			eventually(t, "the plugin to die when "+when, func() bool { return !alive(pid) })
+			eventually(t, "the plugin to die when "+when, func() bool { return !testenv.Alive(pid) })
 		}
 		files, err := os.ReadDir(r.spec.Dir)
 		must(t, err)
 		equal(t, "files left", len(files), 0)
-	})
-}
-
-func TestCtrlCReachesOnlyTheHost(t *testing.T) {
-	overEach(t, func(t *testing.T, r *rig) {
-		cmd, lines, pid := startHostProcess(t, r, "idle")
-		equal(t, "the plugin's process group", stat(pid)[2], strconv.Itoa(pid))
-		must(t, syscall.Kill(-cmd.Process.Pid, syscall.SIGINT))
-		lines.Scan()
-		equal(t, "pid, call and Close after Ctrl-C", lines.Text(), fmt.Sprint(pid, " <nil> <nil>"))
-	})
-}
-
-func TestAPluginOutlivesTheThreadAndContextOfItsStart(t *testing.T) {
-	overEach(t, func(t *testing.T, r *rig) {
-		ctx, cancel := context.WithCancel(r.ctx)
-		opened := make(chan error)
-		var thread int
-		go func() {
-			runtime.LockOSThread() // Never unlocked, so the thread ends with the goroutine.
-			thread = syscall.Gettid()
-			h, err := host.New(ctx, []host.Spec{r.spec}, r.options()...)
-			if err == nil {
-				r.adopt(h)
-			}
-			opened <- err
-		}()
-		must(t, <-opened)
-		pid := r.plugin.Status().PID
-		cancel()
-		eventually(t, "the thread to end", func() bool { return thread == os.Getpid() || !alive(thread) })
-		equal(t, "pid", r.pid(), pid)
-	})
-}
-
-func TestCloseEndsAPluginsChildrenAndDoesNotWaitForEscapedOnes(t *testing.T) {
-	overEach(t, func(t *testing.T, r *rig) {
-		r.start()
-		child, _ := strconv.Atoi(r.do("spawn").Text)
-		escaped, err := strconv.Atoi(r.do("spawn session").Text)
-		must(t, err)
-		defer func() { _ = syscall.Kill(escaped, syscall.SIGKILL) }()
-		equal(t, "the child runs", alive(child), true)
-		must(t, r.host.Close())
-		eventually(t, "the child to end", func() bool { return !alive(child) })
-		equal(t, "the escaped child runs", alive(escaped), true)
 	})
 }
 
@@ -165,33 +133,8 @@ func TestCloseKillsAFrozenPluginAndSaysSo(t *testing.T) {
 		eventually(t, "the call", func() bool { return r.plugin.Status().InFlight == 1 })
 		wantError(t, r.host.Close(), rpc.Unavailable, "plugin p", "shutdown_timeout (200ms)")
 		wantError(t, call(), rpc.Unavailable, "shutdown_timeout")
-		equal(t, "reaped", stat(pid) == nil, true)
+		equal(t, "reaped", testenv.Reaped(pid), true)
 	}, allTransports...)
-}
-
-func TestNoFilesOrPortsAreNeeded(t *testing.T) {
-	base := t.TempDir()
-	readOnly := base + "/read-only"
-	must(t, os.Mkdir(readOnly, 0o500))
-	rigs := []*rig{newRig(t), newRig(t), newRig(t)}
-	for i, dir := range []string{base + "/" + strings.Repeat("d", 200), readOnly, "/nonexistent"} {
-		t.Setenv("TMPDIR", dir)
-		r := rigs[i].start()
-		equal(t, "the plugin's TMPDIR", r.do("getenv TMPDIR").Text, dir)
-		wantError(t, r.try("exit"), rpc.Unavailable)
-		equal(t, "a callback after a restart", r.do("back hello").Text, "hello")
-		var sockets []string
-		for _, target := range descriptors(strconv.Itoa(r.pid())) {
-			if inode, ok := strings.CutPrefix(target, "socket:["); ok {
-				sockets = append(sockets, strings.TrimSuffix(inode, "]"))
-			}
-		}
-		unix, err := os.ReadFile("/proc/net/unix")
-		must(t, err)
-		if len(sockets) != 1 || !strings.Contains(string(unix), " "+sockets[0]+"\n") {
-			t.Errorf("want one Unix socket without a path, got inodes %v", sockets)
-		}
-	}
 }
 
 func TestHostsThatStartTogetherEachGetTheirOwnPlugin(t *testing.T) {
@@ -241,7 +184,7 @@ func TestAnIdlePluginStopsAndComesBack(t *testing.T) {
 		r.start()
 		for range 3 {
 			pid := r.pid()
-			eventually(t, "the idle stop", func() bool { return stat(pid) == nil })
+			eventually(t, "the idle stop", func() bool { return testenv.Reaped(pid) })
 			r.awaitState(host.StateIdle)
 		}
 		status := r.plugin.Status()

@@ -4,8 +4,8 @@ import (
 	"context"
 	"fmt"
 	"log"
-	"os"
 
+	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
@@ -36,4 +36,4 @@ func ExampleNew() {
 	// <nil>
 }
 
-var examplePlugin, _ = os.Executable()
+var examplePlugin = testenv.Self()

@@ -4,9 +4,9 @@ import (
 	"context"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"testing"
 
+	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/host"
 	"github.com/pluginart/pluginart/runtime/rpc"
 	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
@@ -135,7 +135,7 @@ func TestAnOldProgramsRepliesGoWithItsLastProcess(t *testing.T) {
 	r.start()
 	r.install("VERSION=2")
 	for i, one := range r.plugin.Status().Instances {
-		must(t, syscall.Kill(one.PID, syscall.SIGKILL))
+		testenv.Kill(t, one.PID)
 		eventually(t, "a restart", func() bool { return r.plugin.Status().Instances[i].Run > 2 })
 		for n := range int64(4) { // The processes take turns.
 			res, err := r.client.Memo(r.ctx, &msg{Text: "getenv VERSION", N: n})

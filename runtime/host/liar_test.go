@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/codec"
 	"github.com/pluginart/pluginart/runtime/host"
@@ -163,7 +164,7 @@ func TestBrokenFramingCostsAPluginItsProcessAndNobodyElseAnything(t *testing.T) 
 		} {
 			pid := r.plugin.Status().PID
 			wantError(t, r.try(lie), rpc.Unavailable, "plugin p", want)
-			equal(t, "reaped after "+lie, stat(pid) == nil, true)
+			equal(t, "reaped after "+lie, testenv.Reaped(pid), true)
 			r.do("the truth")
 		}
 		honest := r.host.Plugin("honest").Status()
