@@ -61,6 +61,9 @@ func explain(path, dir string, err error) error {
 		if target := platform(path); target != "" {
 			return Permanent(fmt.Errorf("%s is built for %s and does not run on this machine, which is %s; build it for %s", path, target, here, here))
 		}
+		if runtime.GOOS == "windows" {
+			return Permanent(fmt.Errorf("%s is not a program for %s; build it (`pluginart build`) or correct the path", path, here))
+		}
 		return Permanent(fmt.Errorf("%s is neither a program for %s nor a script with a #! line", path, here))
 	}
 	return classify(fmt.Errorf("start %s: %w", path, err))
