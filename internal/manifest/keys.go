@@ -35,10 +35,11 @@ var pluginKeys = map[string]pluginKey{
 	"compatibility": {read: func(p *Plugin, v value) { p.Compatibility = v.choice(Exact, Compatible) }},
 
 	"path":      {own: true, types: binaryOnly, read: func(p *Plugin, v value) { p.Path = v.program() }},
+	"dir":       {types: programs, read: func(p *Plugin, v value) { p.Dir = v.path() }},
 	"sha256":    {own: true, types: binaryOnly, read: func(p *Plugin, v value) { p.SHA256 = v.digest() }},
 	"transport": {types: programs, read: func(p *Plugin, v value) { p.Transport = v.choice(TransportAuto, TransportSocket, TransportStdio) }},
 
-	"services": {types: installedOnly, read: func(p *Plugin, v value) { p.Services = append([]string{}, v.each(value.word)...) }},
+	"services": {read: func(p *Plugin, v value) { p.Services = append([]string{}, v.each(value.word)...) }},
 	"source":   {own: true, types: installedOnly, read: readSource},
 	"package":  {own: true, types: installedOnly, read: func(p *Plugin, v value) { p.Package = v.name() }},
 	"version":  {own: true, types: installedOnly, read: func(p *Plugin, v value) { p.Version = v.matching(wantedPattern, wantedRule) }},
@@ -69,6 +70,7 @@ var pluginKeys = map[string]pluginKey{
 	"tls":              {types: remoteOnly, read: readTLS},
 	"plaintext":        {types: remoteOnly, read: func(p *Plugin, v value) { p.Plaintext = v.boolean() }},
 
+	"optional":            {read: func(p *Plugin, v value) { p.Optional = v.boolean() }},
 	"lazy":                {read: func(p *Plugin, v value) { p.Lazy = v.boolean() }},
 	"idle_timeout":        {read: func(p *Plugin, v value) { p.IdleTimeout = v.duration(true) }},
 	"startup_timeout":     {read: func(p *Plugin, v value) { p.StartupTimeout = v.duration(false) }},

@@ -32,7 +32,8 @@ type Manifest struct {
 	Runtime    Runtime
 	Contracts  []Contract
 	Plugins    []Plugin
-	CacheBytes int64 // 0 keeps no replies
+	Discover   []Plugin // with no name, and a pattern as Path; see [Manifest.AllPlugins]
+	CacheBytes int64    // 0 keeps no replies
 }
 
 // Pos is a line of a manifest.
@@ -95,6 +96,7 @@ type Plugin struct {
 	Type string
 
 	Path      string // absolute, or a bare name to look up on PATH
+	Dir       string // its working folder, or empty for the manifest's
 	Build     []string
 	Args      []string
 	Env       map[string]string
@@ -129,6 +131,7 @@ type Plugin struct {
 	Calls         []string
 	Services      []string // the host's that it may call; nil for all
 
+	Optional          bool
 	Lazy              bool
 	Instances         int
 	IdleTimeout       time.Duration // 0: never stopped

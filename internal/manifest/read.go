@@ -26,6 +26,7 @@ func (m *Manifest) read(root value) {
 			v.fields(map[string]func(value){"max_bytes": func(v value) { m.CacheBytes = v.size(0, 1<<40) }})
 		},
 		"defaults": func(v value) { defaults = readDefaults(v) },
+		"discover": func(v value) { m.readDiscover(v, defaults) },
 		"plugins":  func(v value) { m.readPlugins(v, defaults) }, // Keys are read in alphabetical order.
 	}
 	for name := range top {
@@ -113,7 +114,9 @@ func (m *Manifest) readPlugins(list value, defaults map[string]value) {
 	entries := list.entries()
 	lines := map[string]int{}
 	for _, entry := range entries {
-		p := readPlugin(entry, defaults)
+		p := Defaults()
+		p.Type = readType(entry, entry.table())
+		readPlugin(&p, entry, defaults, pluginKeys)
 		if name, ok := entry.table()["name"]; !ok {
 			entry.doc.report(p.Pos.Line, "the plugin has no name: add `name = \"NAME\"`")
 		} else if line, ok := lines[p.Name]; ok && p.Name != "" {
@@ -126,42 +129,41 @@ func (m *Manifest) readPlugins(list value, defaults map[string]value) {
 	names := m.names()
 	for i, entry := range entries {
 		for _, callee := range m.Plugins[i].Calls {
-			if _, ok := lines[callee]; !ok && callee != "" && len(entry.doc.problems) <= maxProblems {
+			if _, ok := lines[callee]; !ok && callee != "" && m.Discover == nil && len(entry.doc.problems) <= maxProblems {
 				entry.table()["calls"].fail("no plugin is named %q%s", callee, hint(callee, names))
 			}
 		}
 	}
 }
 
-func readPlugin(entry value, defaults map[string]value) Plugin {
+// readPlugin reads keys into p, whose type is set.
+func readPlugin(p *Plugin, entry value, defaults map[string]value, keys map[string]pluginKey) {
 	own := entry.table()
-	p := Defaults()
-	p.Pos, p.Type = entry.pos(), readType(entry, own)
+	p.Pos = entry.pos()
 	readers := map[string]func(value){}
-	for name, k := range pluginKeys {
+	for name, k := range keys {
 		applies := p.Type == "" || k.types == nil || slices.Contains(k.types, p.Type)
 		if v, ok := defaults[name]; ok && applies {
-			k.read(&p, v)
+			k.read(p, v)
 		}
 		readers[name] = func(v value) {
 			if !applies {
 				v.fail("this key is for %s plugins, and this is %s plugin", listed(k.types), withArticle(p.Type))
 				return
 			}
-			k.read(&p, v)
+			k.read(p, v)
 		}
 	}
 	entry.fields(readers)
 	if p.Type == TypeRemote {
-		checkRemote(&p, own)
+		checkRemote(p, own)
 	}
 	if p.Type == TypeInstalled {
-		completeInstalled(&p)
+		completeInstalled(p)
 	}
 	if slices.Contains(programs, p.Type) {
-		checkProgramResources(&p, own)
+		checkProgramResources(p, own)
 	}
-	return p
 }
 
 func listed(words []string) string {

@@ -5,6 +5,7 @@ import (
 	"io"
 	"log/slog"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/pluginart/pluginart/internal/manifest"
@@ -30,6 +31,8 @@ type deployment struct {
 	*supervise.Supervisor
 	plugin *Plugin
 	spec   *Spec
+	// described is the version in the description that was last read from disk.
+	described atomic.Pointer[string]
 }
 
 // deploy returns a deployment that has no process yet, and gets no calls.
@@ -54,7 +57,7 @@ func (p *Plugin) deploy(spec *Spec) (*deployment, error) {
 func (s *Spec) policy() supervise.Policy {
 	policy := supervise.Policy{
 		StartupTimeout: s.StartupTimeout, ShutdownTimeout: s.ShutdownTimeout, HealthInterval: s.HealthInterval, IdleTimeout: s.IdleTimeout,
-		MaxRestarts: s.MaxRestarts, BackoffMax: s.RestartBackoffMax, Steady: max(s.RestartBackoffMax, healthyIntervals*s.HealthInterval),
+		Optional: s.Optional, MaxRestarts: s.MaxRestarts, BackoffMax: s.RestartBackoffMax, Steady: max(s.RestartBackoffMax, healthyIntervals*s.HealthInterval),
 	}
 	if s.Remote != nil { // The host never gives a replica up, and so must bound the waits of calls itself.
 		policy.Endless, policy.Steady, policy.Urgent, policy.Patience = true, steadyConnection, urgentRedial, s.StartupTimeout

@@ -73,14 +73,18 @@ func Open(ctx context.Context, manifestPath string, opts ...Option) (*Host, erro
 	if err != nil {
 		return nil, err
 	}
+	specs, err := specsOf(m)
+	if err != nil {
+		return nil, err
+	}
 	fromManifest := func(o *options) {
 		o.manifest, o.registry, o.cacheBytes = absoluteManifest(m), registry.Open(m.Dir), m.CacheBytes
 	}
-	return New(ctx, specsOf(m), append([]Option{fromManifest}, opts...)...)
+	return New(ctx, specs, append([]Option{fromManifest}, opts...)...)
 }
 
 // New starts the plugins that are not lazy, all at once, and returns when they
-// are ready. If any fails to start, it stops the others and reports each failure.
+// are ready. If any that is not optional fails to start, it stops the others and reports each failure.
 //
 // Ctx bounds only the start. The plugins run until [Host.Close].
 func New(ctx context.Context, specs []Spec, opts ...Option) (*Host, error) {

@@ -36,6 +36,8 @@ func (in *instance) Invoke(ctx context.Context, call *rpc.Call) error {
 	switch {
 	case call.Method.Service.Contract == nil:
 		return refusal.Errorf(rpc.ContractMismatch, "plugin %s called %s without naming its contract", spec.Name, call.Method)
+	case call.Plugin == "" && !spec.mayCall(call.Method.Service.Name):
+		return refusal.Errorf(rpc.PermissionDenied, "plugin %s may not call the host's %s; add that name to its services", spec.Name, call.Method.Service.Name)
 	case call.Plugin == "":
 		return h.services.invoke(ctx, call, spec.compatible())
 	case !slices.Contains(spec.Calls, call.Plugin):

@@ -34,9 +34,10 @@ func instanceAt(f *frame.Frame) *instance {
 func (d *deployment) attend(process *supervise.Process) (conn.Options, func(context.Context) error) {
 	h, in := d.plugin.host, &instance{plugin: d.plugin, spec: d.spec, process: process}
 	in.checked, in.accept = context.WithCancel(context.Background())
+	services := slices.DeleteFunc(h.services.offer.Infos(), func(s *rpc.ServiceInfo) bool { return !d.spec.mayCall(s.Name) })
 	return conn.Options{
 		Plugin: d.spec.Name, Peer: in, Handler: in, Log: h.logger.With("plugin", d.spec.Name),
-		Services: h.services.offer.Infos(), Release: h.services.local,
+		Services: services, Release: h.services.local,
 		MaxMessageBytes: d.spec.MaxMessageBytes, MaxCalls: d.spec.MaxCalls, ConfigLifetime: d.spec.ConfigLifetime,
 	}, in.prepare
 }
@@ -81,16 +82,21 @@ func (in *instance) checkContracts() (configs map[*rpc.ServiceInfo]rpc.Config, e
 		return nil, err
 	}
 	in.process.Offer, in.process.Compatible = offer, spec.compatible()
-	err = offer.Pin(spec.ContractHash)
-	for _, service := range slices.Concat(p.host.required[p.name], *p.used.Load()) {
+	if err := p.judge(spec, offer, *p.used.Load()); err != nil {
+		return nil, rpc.Errorf(rpc.ContractMismatch, "%s is refused: %s", in.process.Name, rpc.AsError(err).Message)
+	}
+	return offer.Configs(spec.Config)
+}
+
+// judge fails unless the offer has the spec's hash, the services that the host requires, and these.
+func (p *Plugin) judge(spec *Spec, offer *contract.Set, services []*rpc.ServiceInfo) error {
+	err := offer.Pin(spec.ContractHash)
+	for _, service := range slices.Concat(p.host.required[p.name], services) {
 		if err == nil {
 			err = offer.CheckService(service, spec.compatible())
 		}
 	}
-	if err != nil {
-		return nil, rpc.Errorf(rpc.ContractMismatch, "%s is refused: %s", in.process.Name, rpc.AsError(err).Message)
-	}
-	return offer.Configs(spec.Config)
+	return err
 }
 
 // runHook does not wait for a hook that ignores its context, which would hold up a restart or Close.

@@ -9,5 +9,5 @@ func ParseManifest(path, text string) ([]Spec, error) {
 	if err != nil {
 		return nil, err
 	}
-	return specsOf(m), nil
+	return specsOf(m)
 }

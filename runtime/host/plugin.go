@@ -87,7 +87,8 @@ func (p *Plugin) Describe(ctx context.Context) ([]*rpc.ServiceInfo, error) {
 		return nil, p.named(err)
 	}
 	program := d.Program()
-	if infos, ok := p.host.registry.Load(p.name, program); ok && program != "" {
+	if infos, version, ok := p.host.registry.Load(p.name, program); ok && program != "" {
+		d.described.Store(&version)
 		return infos, nil
 	}
 	_, m, err := p.await(ctx)
@@ -95,7 +96,7 @@ func (p *Plugin) Describe(ctx context.Context) ([]*rpc.ServiceInfo, error) {
 		return nil, err
 	}
 	if m.Program != "" {
-		if err := p.host.registry.Store(p.name, m.Program, m.Offer.Infos()); err != nil {
+		if err := p.host.registry.Store(p.name, m.Program, m.Conn.PeerVersion(), m.Offer.Infos()); err != nil {
 			p.log.Note(slog.LevelDebug, "description not cached", "error", err)
 		}
 	}

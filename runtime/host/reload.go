@@ -30,7 +30,7 @@ func (h *Host) Reload(ctx context.Context) error {
 
 // Update makes specs the host's plugins, without losing a call. It adds new plugins,
 // removes missing ones, and replaces those whose spec or program has changed or that
-// have failed. If any does not start, nothing changes.
+// have failed. If any that is not optional does not start, nothing changes.
 //
 // It returns when calls go to the new processes. The old ones then have their
 // shutdown timeout to finish the calls they hold.
@@ -100,7 +100,7 @@ func (h *Host) apply(ctx context.Context, specs []Spec, only string) error {
 	}
 	h.setRoster(both)
 	if err == nil {
-		err = h.startAll(ctx, changes)
+		changes, err = h.startAll(ctx, changes, only != "")
 	}
 	if err != nil {
 		h.setRoster(before.list)
@@ -155,21 +155,29 @@ func (h *Host) plan(before *roster, specs []*Spec, only string) (list []*Plugin,
 	return list, changes, nil
 }
 
-func (h *Host) startAll(ctx context.Context, changes []change) error {
+// startAll returns the changes that are left. Unless strict is set, an optional plugin that
+// does not start is no error: it keeps the processes that it has, or else stays as failed.
+func (h *Host) startAll(ctx context.Context, changes []change, strict bool) (left []change, err error) {
 	errs := make([]error, len(changes))
 	var starting sync.WaitGroup
 	for i, c := range changes {
 		// A lazy plugin that is running is replaced only by one that is known to work.
 		if running := c.old != nil && c.old.plugin.Status().State != StateIdle; running || !c.next.spec.Lazy && !h.lazy {
-			starting.Go(func() {
-				if err := c.next.Start(ctx); err != nil {
-					errs[i] = c.next.plugin.named(err)
-				}
-			})
+			starting.Go(func() { errs[i] = c.next.plugin.named(c.next.Start(ctx)) })
 		}
 	}
 	starting.Wait()
-	return errors.Join(errs...)
+	for i, c := range changes {
+		if errs[i] != nil && c.next.spec.Optional && !strict && !errors.Is(ctx.Err(), context.Canceled) && !h.closing() {
+			if errs[i] = nil; c.old != nil && c.old.plugin.Status().State != StateFailed {
+				c.next.plugin.log.Note(slog.LevelWarn, "the plugin goes on as it was, since its replacement did not start")
+				c.next.retire()
+				continue
+			}
+		}
+		left = append(left, c)
+	}
+	return left, errors.Join(errs...)
 }
 
 func (h *Host) commit(before *roster, list []*Plugin, changes []change) {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/pluginart/pluginart/runtime/host/internal/chain"
+	"github.com/pluginart/pluginart/runtime/host/internal/contract"
 	"github.com/pluginart/pluginart/runtime/host/internal/memo"
 	"github.com/pluginart/pluginart/runtime/host/internal/pool"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
@@ -154,15 +155,15 @@ var past = func() context.Context {
 // check reports whether the method is cached, by the contract that the plugin was last seen
 // to have. A call that does not fit that one is left to the process that gets it.
 func (d *deployment) check(ctx context.Context, call *rpc.Call, o origin) (cached bool, err error) {
-	offer := d.Offer()
-	if o.On != nil {
+	var offer *contract.Set
+	if last := d.Latest(); o.On != nil {
 		offer = o.On.Offer
-	} else if offer == nil {
-		m, err := d.Pool.Await(ctx, o.Ticket)
-		if err != nil {
-			return false, err
-		}
+	} else if last != nil {
+		offer = last.Offer
+	} else if m, err := d.Pool.Await(ctx, o.Ticket); err == nil {
 		offer = m.Offer
+	} else {
+		return false, err
 	}
 	traits, mismatch := offer.Check(call.Method, d.spec.compatible())
 	// Another plugin's contract is not required, or the two could never be reloaded together.

@@ -57,6 +57,11 @@ type Spec struct {
 	// Compatibility is "exact" or "compatible".
 	Compatibility string
 	Calls         []string
+	// Services names the host's services that it may call. Nil is all, and an empty list none.
+	Services []string
+
+	// Optional keeps a failed start from failing [New] or a reload, and from being tried again.
+	Optional bool
 
 	Lazy            bool
 	Instances       int
@@ -82,7 +87,7 @@ func ReadManifest(path string) ([]Spec, error) {
 	if err != nil {
 		return nil, err
 	}
-	return specsOf(m), nil
+	return specsOf(m)
 }
 
 // absoluteManifest returns a path that stays good if the host changes folder.
@@ -90,15 +95,19 @@ func absoluteManifest(m *manifest.Manifest) string {
 	return filepath.Join(m.Dir, filepath.Base(m.Path))
 }
 
-func specsOf(m *manifest.Manifest) []Spec {
-	specs := make([]Spec, len(m.Plugins))
+func specsOf(m *manifest.Manifest) ([]Spec, error) {
+	plugins, err := m.AllPlugins()
+	if err != nil {
+		return nil, err
+	}
+	specs := make([]Spec, len(plugins))
 	packages := installed.Resolve(m)
-	for i, p := range m.Plugins {
+	for i, p := range plugins {
 		specs[i] = Spec{
-			Name: p.Name, Path: p.Path, Args: p.Args, Dir: m.Dir, Env: p.Env, PassEnv: p.PassEnv,
+			Name: p.Name, Path: p.Path, Args: p.Args, Dir: cmp.Or(p.Dir, m.Dir), Env: p.Env, PassEnv: p.PassEnv,
 			Transport: p.Transport, SHA256: p.SHA256, Container: containerOf(&p), Remote: remoteOf(&p),
 			Config: p.Config, ContractHash: p.ContractHash, Compatibility: p.Compatibility, Calls: p.Calls,
-			Lazy: p.Lazy, Instances: p.Instances, IdleTimeout: p.IdleTimeout,
+			Services: p.Services, Optional: p.Optional, Lazy: p.Lazy, Instances: p.Instances, IdleTimeout: p.IdleTimeout,
 			StartupTimeout: p.StartupTimeout, ShutdownTimeout: p.ShutdownTimeout,
 			HealthInterval: cmp.Or(p.HealthInterval, -1), MaxRestarts: cmp.Or(p.MaxRestarts, -1),
 			RestartBackoffMax: p.RestartBackoffMax, MaxMessageBytes: p.MaxMessageBytes,
@@ -111,7 +120,7 @@ func specsOf(m *manifest.Manifest) []Spec {
 			specs[i].Path, specs[i].installed = pkg.Dir, pkg
 		}
 	}
-	return specs
+	return specs, nil
 }
 
 // resolve returns a checked copy with the defaults filled in and absolute paths.
@@ -133,7 +142,7 @@ func (s Spec) resolve() (*Spec, error) {
 		s.ContractHash = "sha256:" + bareDigest(s.ContractHash)
 	}
 	s.Args, s.PassEnv, s.Calls = slices.Clone(s.Args), slices.Clone(s.PassEnv), slices.Clone(s.Calls)
-	s.Env, s.Config = maps.Clone(s.Env), maps.Clone(s.Config)
+	s.Env, s.Config, s.Services = maps.Clone(s.Env), maps.Clone(s.Config), slices.Clone(s.Services)
 
 	err := s.check()
 	if err == nil {
@@ -206,6 +215,10 @@ func (s *Spec) check() error {
 func (s Spec) same(other Spec) bool {
 	s.Connect, other.Connect = nil, nil
 	return reflect.DeepEqual(s, other)
+}
+
+func (s *Spec) mayCall(service string) bool {
+	return s.Services == nil || slices.Contains(s.Services, service)
 }
 
 func (s *Spec) compatible() bool { return s.Compatibility == manifest.Compatible }

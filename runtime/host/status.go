@@ -3,7 +3,9 @@ package host
 import (
 	"log/slog"
 	"slices"
+	"strings"
 	"time"
+	"unicode"
 
 	"github.com/pluginart/pluginart/runtime/host/internal/queue"
 )
@@ -27,6 +29,9 @@ var statesByRank = []State{StateReady, StateStarting, StateRestarting, StateIdle
 type Status struct {
 	Name  string
 	State State
+	// Version is what the plugin last said of itself, in its handshake or in the
+	// description that [Plugin.Describe] found. It may be empty.
+	Version string
 	// PID is that of the first ready instance, or 0.
 	PID int
 	// Run counts the processes that have become ready. If it has changed, a handle
@@ -58,7 +63,7 @@ func (p *Plugin) Status() Status {
 	if err != nil {
 		return Status{Name: p.name, State: StateStopped, LastError: err}
 	}
-	status := Status{Name: p.name, State: StateStopped, InFlight: d.Pool.Waiting()}
+	status := Status{Name: p.name, State: StateStopped, Version: d.version(), InFlight: d.Pool.Waiting()}
 	for _, slot := range d.Slots() {
 		one := InstanceStatus{State: State(slot.State)}
 		if d.spec.Remote != nil {
@@ -81,6 +86,27 @@ func (p *Plugin) Status() Status {
 		status.LastError = p.named(err)
 	}
 	return status
+}
+
+// maxVersion bounds what is shown of a version, which is a stranger's text.
+const maxVersion = 128
+
+func (d *deployment) version() string {
+	var said string
+	if last := d.Latest(); last != nil {
+		said = last.Version
+	} else if described := d.described.Load(); described != nil {
+		said = *described
+	}
+	if said == "" && d.spec.installed != nil {
+		said = d.spec.installed.Version
+	}
+	return strings.Map(func(r rune) rune {
+		if !unicode.IsPrint(r) {
+			return unicode.ReplacementChar
+		}
+		return r
+	}, said[:min(len(said), maxVersion)])
 }
 
 // EventKind says what an [Event] reports. More kinds may be added.

@@ -1,6 +1,7 @@
 package plugin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,8 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"runtime/debug"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -25,13 +28,16 @@ func Main(services ...*rpc.Service) { Options{}.Main(services...) }
 // Unless the program has set its own, it makes slog's default logger one whose
 // records reach the host's log with their levels and attributes.
 //
-// Run by hand, the program says what it is and exits with status 2. With the
-// arguments --listen PATH it waits on a Unix socket for a host to attach.
+// Run by hand, the program says what it is and exits with status 2. With --version it
+// prints that, and with --listen PATH it waits on a Unix socket for a host to attach.
 func (o Options) Main(services ...*rpc.Service) {
+	o.Version = cmp.Or(o.Version, buildVersion())
 	err := o.run(services)
 	switch {
+	case errors.Is(err, transport.ErrNoHost) && slices.Contains(os.Args[1:], "--version"):
+		fmt.Println(programName(), cmp.Or(o.Version, "(no version)"))
 	case errors.Is(err, transport.ErrNoHost):
-		fmt.Fprint(os.Stderr, usage(services))
+		fmt.Fprint(os.Stderr, o.usage(services))
 		os.Exit(2)
 	case err != nil:
 		fmt.Fprintf(os.Stderr, "%s: %v\n", programName(), err)
@@ -81,14 +87,31 @@ func listenPath(args []string) string {
 
 func programName() string { return strings.TrimSuffix(filepath.Base(os.Args[0]), ".exe") }
 
-func usage(services []*rpc.Service) string {
+func buildVersion() string {
+	build, ok := debug.ReadBuildInfo()
+	if !ok {
+		return ""
+	}
+	if version := build.Main.Version; version != "" && version != "(devel)" {
+		return strings.TrimPrefix(version, "v")
+	}
+	for _, setting := range build.Settings {
+		if setting.Key == "vcs.revision" {
+			return fmt.Sprintf("%.12s", setting.Value)
+		}
+	}
+	return ""
+}
+
+// usage speaks first to an application's user, who has no pluginart command.
+func (o Options) usage(services []*rpc.Service) string {
 	var b strings.Builder
-	fmt.Fprintf(&b, "%s is a pluginart plugin: a host starts it, not a person. It serves\n", programName())
+	fmt.Fprintf(&b, "%s is a pluginart plugin: the application that it extends starts it.\n", strings.TrimSpace(programName()+" "+o.Version))
+	b.WriteString("To use it, install it as that application's manual says. It serves\n")
 	for _, s := range services {
 		fmt.Fprintf(&b, "  %s  (%s)\n", s.Info().Name, s.Info().Contract.Hash)
 	}
-	fmt.Fprintf(&b, "\nTo call it:   pluginart add %s, then pluginart call\n", os.Args[0])
-	fmt.Fprintf(&b, "To debug it:  %s --listen SOCKET\n", os.Args[0])
+	fmt.Fprintf(&b, "\nIts author can debug it with:  %s --listen SOCKET\n", os.Args[0])
 	b.WriteString("\nIf a host did start it, a launcher in between dropped PLUGINART_TRANSPORT from the environment: " +
 		"start the program directly, or have the launcher pass that variable on.\n")
 	return b.String()

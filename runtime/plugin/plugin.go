@@ -34,6 +34,9 @@ const (
 
 // Options change how a plugin is served. The zero value is what [Main] uses.
 type Options struct {
+	// Version is the plugin's own, for people to read. Under [Options.Main] the default
+	// is that of the build: its module's version, or else its commit.
+	Version string
 	// MaxConcurrency is how many calls run at once; others wait. Calls nested in
 	// another call do not count, so that call trees cannot deadlock. The default is 1024.
 	MaxConcurrency int
@@ -165,7 +168,7 @@ func (s *session) accept(ctx context.Context, t transport.Transport) (err error)
 	s.conn, err = conn.Accept(ctx, t, func(hello *wire.Hello) (conn.Options, error) {
 		opts := conn.Options{
 			Services: s.mux.Services(), Handler: s, Release: s.mux, MaxCalls: s.MaxConcurrency,
-			SharedMemory: s.memory, AnnounceContracts: true, Peer: s,
+			SharedMemory: s.memory, AnnounceContracts: true, Peer: s, Version: s.Version,
 		}
 		if s.admit != nil {
 			return opts, s.admit(hello)

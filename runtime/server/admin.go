@@ -65,10 +65,12 @@ func (s *Server) statuses() (statuses []host.Status) {
 	return statuses
 }
 
+func (s *Server) needs(plugin string) bool { return !s.host.Load().Plugin(plugin).Spec().Optional }
+
 // notLive reports what only a reload or a restart of the server would mend.
 func (s *Server) notLive() error {
 	for _, status := range s.statuses() {
-		if status.State == host.StateFailed {
+		if status.State == host.StateFailed && s.needs(status.Name) {
 			return fmt.Errorf("plugin %s has failed", status.Name)
 		}
 	}
@@ -83,7 +85,7 @@ func (s *Server) notReady() error {
 		return errors.New("starting")
 	}
 	for _, status := range s.statuses() {
-		if status.State == host.StateRestarting || status.State == host.StateFailed {
+		if (status.State == host.StateRestarting || status.State == host.StateFailed) && s.needs(status.Name) {
 			return fmt.Errorf("plugin %s is %s", status.Name, status.State)
 		}
 	}

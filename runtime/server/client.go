@@ -138,6 +138,7 @@ func (c *client) answer(ctx context.Context, hello *wire.Hello) (opts conn.Optio
 	if opts.Services, err = c.plugin.Services(tenant.Greet(ctx, &c.Tenant)); c.Serving != nil {
 		c.dismissed = c.Serving.Done() // To the host, this connection is that process.
 	}
+	opts.Version = c.plugin.Status().Version
 	return opts, err
 }
 

@@ -37,7 +37,8 @@ func loadManifest(find func() (string, error)) (*manifest.Manifest, error) {
 func completePlugins(cmd *cobra.Command, find func() (string, error)) {
 	cmd.ValidArgsFunction = func(_ *cobra.Command, args []string, _ string) (names []string, _ cobra.ShellCompDirective) {
 		if m, err := loadManifest(find); err == nil && len(args) == 0 {
-			for _, p := range m.Plugins {
+			plugins, _ := m.AllPlugins() // A completion has nowhere to say why not.
+			for _, p := range plugins {
 				names = append(names, p.Name)
 			}
 		}

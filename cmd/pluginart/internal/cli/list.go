@@ -15,7 +15,7 @@ func listCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "list",
 		Short: "List the manifest's plugins and their methods",
-		Long: `List the manifest's plugins and their methods, with the version and source of those that are
+		Long: `List the manifest's plugins and their methods, with their versions, and the source of those that are
 installed. A plugin is started only if its description is not cached.`,
 		Example: `  pluginart list
   pluginart list --format json`,

@@ -18,7 +18,8 @@ type Plugin struct {
 	Rights   Rights
 	Err      error // why its services are not known
 
-	Source, Version string // of an installed plugin
+	Version string
+	Source  string // of an installed plugin
 }
 
 // Service is a service with its contract.

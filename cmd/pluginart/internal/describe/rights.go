@@ -1,7 +1,9 @@
 package describe
 
 import (
+	"cmp"
 	"fmt"
+	"strings"
 
 	"github.com/pluginart/pluginart/internal/sandbox"
 	"github.com/pluginart/pluginart/runtime/host"
@@ -11,6 +13,7 @@ import (
 type Rights struct {
 	Sandbox   *grants    `json:"sandbox,omitempty"`
 	Resources *resources `json:"resources,omitempty"`
+	Services  []string   `json:"host_services,omitzero"` // A plugin's "services" are those that it serves.
 }
 
 type grants struct {
@@ -26,7 +29,7 @@ type resources struct {
 
 // RightsOf reads them from a spec.
 func RightsOf(spec host.Spec) Rights {
-	r := Rights{Sandbox: (*grants)(spec.Sandbox)}
+	r := Rights{Sandbox: (*grants)(spec.Sandbox), Services: spec.Services}
 	if spec.Memory > 0 {
 		r.Resources = &resources{spec.Memory}
 	}
@@ -40,6 +43,9 @@ func (r Rights) text() (text string) {
 	}
 	if r.Resources != nil {
 		text += fmt.Sprintf("// Memory: at most %g MiB\n", float64(r.Resources.Memory)/(1<<20))
+	}
+	if r.Services != nil {
+		text += fmt.Sprintf("// Of the host's services, it may call: %s\n", cmp.Or(strings.Join(r.Services, ", "), "none"))
 	}
 	return text
 }

@@ -16,6 +16,9 @@ import (
 // Text returns the plugin's services and the types they use, much as a schema has them.
 func (p *Plugin) Text() string {
 	w := &writer{seen: map[string]bool{}}
+	if p.Version != "" {
+		w.printf("// Version %s\n", p.Version)
+	}
 	w.printf("%s", p.Rights.text())
 	for _, s := range p.Services {
 		w.contract = s.Info.Contract.Hash
@@ -35,6 +38,8 @@ func Table(plugins []*Plugin) string {
 	columns, rows := 3, ""
 	if slices.ContainsFunc(plugins, func(p *Plugin) bool { return p.Source != "" }) {
 		columns = 5
+	} else if slices.ContainsFunc(plugins, func(p *Plugin) bool { return p.Version != "" }) {
+		columns = 4
 	}
 	add := func(cells ...string) { rows += strings.Join(cells[:columns], "\t") + "\n" }
 	add("PLUGIN", "SERVICE", "METHODS", "VERSION", "SOURCE")

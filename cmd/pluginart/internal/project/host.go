@@ -104,7 +104,7 @@ func Describe(ctx context.Context, manifestPath, name string, log *slog.Logger) 
 	return description, err
 }
 
-// List describes every plugin. One that fails is listed with its error, which is also returned.
+// List describes every plugin. One that fails is listed with its error, which is also returned unless it is optional.
 func List(ctx context.Context, manifestPath string, log *slog.Logger) (plugins []*describe.Plugin, err error) {
 	err = withHost(ctx, manifestPath, log, func(h *host.Host) error {
 		var errs []error
@@ -113,6 +113,9 @@ func List(ctx context.Context, manifestPath string, log *slog.Logger) (plugins [
 			description, err := describePlugin(ctx, p)
 			if err != nil {
 				description = &describe.Plugin{Name: p.Name(), Err: err}
+			}
+			if p.Spec().Optional && ctx.Err() == nil {
+				err = nil // The log has it.
 			}
 			plugins, errs = append(plugins, description), append(errs, err)
 		}
@@ -126,5 +129,9 @@ func describePlugin(ctx context.Context, p *host.Plugin) (*describe.Plugin, erro
 	if err != nil {
 		return nil, err
 	}
-	return describe.New(p.Name(), services)
+	description, err := describe.New(p.Name(), services)
+	if err == nil {
+		description.Version = p.Status().Version
+	}
+	return description, err
 }

@@ -1,6 +1,7 @@
 package project
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -70,7 +71,7 @@ func explainUnbuilt(m *manifest.Manifest, name string, failure error) error {
 		if !isScript(arg) || !filepath.IsLocal(arg) {
 			continue
 		}
-		if _, err := os.Stat(filepath.Join(m.Dir, arg)); errors.Is(err, fs.ErrNotExist) {
+		if _, err := os.Stat(filepath.Join(cmp.Or(entry.Dir, m.Dir), arg)); errors.Is(err, fs.ErrNotExist) {
 			return fmt.Errorf("%w\n%s does not exist; run `pluginart build`", failure, arg)
 		}
 	}

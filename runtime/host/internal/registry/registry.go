@@ -35,7 +35,9 @@ type record struct {
 	Fingerprint string            `json:"fingerprint"`
 	Services    []service         `json:"services"`
 	Contracts   map[string]string `json:"contracts"` // descriptors by hash
-	Checksum    string            `json:"checksum"`  // of the record with this empty
+	Checksum    string            `json:"checksum"`  // of the record with this and the next empty
+	// PluginVersion is outside the checksum, so that readers which do not know it accept the record.
+	PluginVersion string `json:"plugin_version,omitempty"`
 }
 
 type service struct {
@@ -44,7 +46,7 @@ type service struct {
 }
 
 func (r record) checksum() string {
-	r.Checksum = ""
+	r.Checksum, r.PluginVersion = "", ""
 	data, _ := json.Marshal(r) // Strings always encode.
 	return fmt.Sprintf("%x", sha256.Sum256(data))
 }
@@ -65,39 +67,39 @@ func (r *Registry) read(plugin string) ([]byte, error) {
 
 // Load returns what was stored for the plugin under this fingerprint. A file that
 // is damaged, or of another version, counts as absent.
-func (r *Registry) Load(plugin, fingerprint string) ([]*rpc.ServiceInfo, bool) {
+func (r *Registry) Load(plugin, fingerprint string) (infos []*rpc.ServiceInfo, pluginVersion string, ok bool) {
 	if r == nil {
-		return nil, false
+		return nil, "", false
 	}
 	var rec record
 	data, err := r.read(plugin)
 	if err != nil || json.Unmarshal(data, &rec) != nil {
-		return nil, false
+		return nil, "", false
 	}
 	if rec.Version != version || rec.Plugin != plugin || rec.Fingerprint != fingerprint || rec.Checksum != rec.checksum() {
-		return nil, false
+		return nil, "", false
 	}
 	contracts := map[string]*rpc.Contract{}
 	for hash, descriptor := range rec.Contracts {
 		contracts[hash] = &rpc.Contract{Hash: hash, Descriptor: descriptor}
 	}
-	infos := make([]*rpc.ServiceInfo, len(rec.Services))
+	infos = make([]*rpc.ServiceInfo, len(rec.Services))
 	for i, s := range rec.Services {
 		if contracts[s.Hash] == nil {
-			return nil, false
+			return nil, "", false
 		}
 		infos[i] = &rpc.ServiceInfo{Name: s.Name, Contract: contracts[s.Hash]}
 	}
-	return infos, true
+	return infos, rec.PluginVersion, true
 }
 
 // Store replaces what is remembered of a plugin, whose services must be verified.
 // A failure costs only a start the next time the services are asked for.
-func (r *Registry) Store(plugin, fingerprint string, infos []*rpc.ServiceInfo) error {
+func (r *Registry) Store(plugin, fingerprint, pluginVersion string, infos []*rpc.ServiceInfo) error {
 	if r == nil {
 		return nil
 	}
-	rec := record{Version: version, Plugin: plugin, Fingerprint: fingerprint, Contracts: map[string]string{}}
+	rec := record{Version: version, Plugin: plugin, Fingerprint: fingerprint, PluginVersion: pluginVersion, Contracts: map[string]string{}}
 	for _, info := range infos {
 		rec.Services = append(rec.Services, service{info.Name, info.Contract.Hash})
 		rec.Contracts[info.Contract.Hash] = info.Contract.Descriptor

@@ -35,12 +35,12 @@ func write(t *testing.T, path, text string) {
 
 func TestLoadGivesWhatWasStoredForThatPluginAndProgram(t *testing.T) {
 	dir := t.TempDir()
-	must(t, Open(dir).Store("../p", "one", services))
-	if got, _ := Open(dir).Load("../p", "one"); !reflect.DeepEqual(got, services) {
+	must(t, Open(dir).Store("../p", "one", "", services))
+	if got, _, _ := Open(dir).Load("../p", "one"); !reflect.DeepEqual(got, services) {
 		t.Errorf("got %v", got)
 	}
 	for _, c := range [][2]string{{"../p", "two"}, {"../P", "one"}} {
-		if _, ok := Open(dir).Load(c[0], c[1]); ok {
+		if _, _, ok := Open(dir).Load(c[0], c[1]); ok {
 			t.Errorf("%v was found", c)
 		}
 	}
@@ -48,17 +48,17 @@ func TestLoadGivesWhatWasStoredForThatPluginAndProgram(t *testing.T) {
 
 func TestDamageIsNoticedAndRepaired(t *testing.T) {
 	r := Open(t.TempDir())
-	must(t, r.Store("p", "f", services))
+	must(t, r.Store("p", "f", "", services))
 	good, err := os.ReadFile(r.path("p"))
 	must(t, err)
 	swap := func(from, to string) string { return string(bytes.Replace(good, []byte(from), []byte(to), 1)) }
 	for _, damaged := range []string{"", "null", string(good[:len(good)/2]), swap("words", "wards"), swap(`"version":1`, `"version":2`)} {
 		write(t, r.path("p"), damaged)
-		if _, ok := r.Load("p", "f"); ok {
+		if _, _, ok := r.Load("p", "f"); ok {
 			t.Errorf("%s was accepted", damaged)
 		}
-		must(t, r.Store("p", "f", services))
-		if _, ok := r.Load("p", "f"); !ok {
+		must(t, r.Store("p", "f", "", services))
+		if _, _, ok := r.Load("p", "f"); !ok {
 			t.Errorf("%s was not repaired", damaged)
 		}
 	}
@@ -68,8 +68,8 @@ func TestUnwritableOrAbsentRegistryRemembersNothing(t *testing.T) {
 	dir := t.TempDir()
 	write(t, filepath.Join(dir, folder), "a file is in the way")
 	for _, r := range []*Registry{Open(dir), nil} {
-		err := r.Store("p", "f", services)
-		if _, ok := r.Load("p", "f"); ok || (err == nil) != (r == nil) {
+		err := r.Store("p", "f", "", services)
+		if _, _, ok := r.Load("p", "f"); ok || (err == nil) != (r == nil) {
 			t.Errorf("found %v, error %v", ok, err)
 		}
 	}
@@ -85,8 +85,8 @@ func TestReadersNeverSeeHalfAWrite(t *testing.T) {
 		infos := []*rpc.ServiceInfo{{Name: strconv.Itoa(i), Contract: &rpc.Contract{Descriptor: strings.Repeat("x", 1<<14)}}}
 		all.Go(func() {
 			for range 20 {
-				err := r.Store("p", "f", infos)
-				if _, ok := r.Load("p", "f"); !ok || err != nil {
+				err := r.Store("p", "f", "", infos)
+				if _, _, ok := r.Load("p", "f"); !ok || err != nil {
 					t.Errorf("found %v, error %v", ok, err)
 				}
 			}
@@ -147,13 +147,13 @@ func TestFingerprintSeesPastEqualSizeAndTime(t *testing.T) {
 
 func FuzzLoad(f *testing.F) {
 	r := Open(f.TempDir())
-	must(f, r.Store("p", "f", services))
+	must(f, r.Store("p", "f", "", services))
 	good, err := os.ReadFile(r.path("p"))
 	must(f, err)
 	f.Add(string(good))
 	f.Fuzz(func(t *testing.T, text string) {
 		write(t, r.path("p"), text)
-		if got, ok := r.Load("p", "f"); ok && !reflect.DeepEqual(got, services) {
+		if got, _, ok := r.Load("p", "f"); ok && !reflect.DeepEqual(got, services) {
 			t.Errorf("accepted %v", got)
 		}
 	})

@@ -26,7 +26,7 @@ func TestEntriesOfEveryReleaseAreRead(t *testing.T) {
 		if err != nil || hashErr != nil {
 			t.Fatal(err, hashErr)
 		}
-		infos, ok := (&Registry{dir}).Load("shelf", entry.Fingerprint)
+		infos, _, ok := (&Registry{dir}).Load("shelf", entry.Fingerprint)
 		if !ok || len(infos) != 1 || infos[0].Name != "shelf.Shelf" || infos[0].Contract.Hash != strings.TrimSpace(string(hash)) {
 			t.Errorf("%s gives %v, %v", path, infos, ok)
 		}

@@ -3,6 +3,7 @@ package supervise_test
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -214,6 +215,54 @@ func TestACachedReplyNeedsNoProcessAndEndsWithAPluginThatItCalled(t *testing.T) 
 			if err := h.Update(t.Context(), []host.Spec{outer, inner([]string{"first", "second", "third"}[i])}); err != nil {
 				t.Fatal(err)
 			}
+		}
+	})
+}
+
+func TestAPluginCallsOnlyTheServicesThatItIsGranted(t *testing.T) {
+	for want, granted := range map[rpc.Code][][]string{rpc.OK: {nil, {testapi.BackInfo.Name}}, rpc.PermissionDenied: {{}, {"other.Service"}}} {
+		for _, services := range granted {
+			for _, offer := range []host.Option{host.WithServices(testapi.NewBackService(back{do: echo})), host.WithFallback(testapi.NewBackService(back{do: echo}))} {
+				spec := specOf(t, "p", plugin.Options{}, askHost)
+				spec.Services = services
+				if _, err := client(open(t, []host.Spec{spec}, offer), "p").Do(t.Context(), &msg{}); rpc.CodeOf(err) != want {
+					t.Errorf("with %#v: %v", services, err)
+				}
+			}
+		}
+	}
+}
+
+func TestAnOptionalPluginThatDoesNotStartCostsNobodyElse(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var launches atomic.Int32
+		var log bytes.Buffer
+		broken := host.Spec{Name: "broken", Optional: true, Connect: func(context.Context) (io.ReadWriteCloser, error) {
+			launches.Add(1)
+			return nil, io.ErrNoProgress
+		}}
+		good := specOf(t, "good", plugin.Options{Version: "1.0\x1b"}, echo)
+		good.Optional = true
+		other := plugintest.Spec(t, plugintest.Plugin{Name: "other", Services: []*rpc.Service{testapi.NewOtherService(testapi.UnimplementedOtherHandler{})}})
+		h := open(t, []host.Spec{broken, other, good}, host.WithLogger(slog.New(slog.NewTextHandler(&log, nil))))
+		for range 3 {
+			time.Sleep(time.Minute)
+			plugins, problems := h.Serving(t.Context(), testapi.TestInfo)
+			if len(plugins) != 1 || plugins[0].Name() != "good" || len(problems) != 2 ||
+				!errors.Is(problems[0], io.ErrNoProgress) || rpc.CodeOf(problems[1]) != rpc.Unimplemented || rpc.AsError(problems[1]).Plugin != "other" {
+				t.Fatalf("got %v, %v", plugins, problems)
+			}
+		}
+		if synctest.Wait(); launches.Load() != 1 || strings.Count(log.String(), "\n") != 1 {
+			t.Errorf("%d launches, and the log is %s", launches.Load(), &log)
+		}
+
+		broken.Name, broken.Args = "good", []string{"changed"}
+		if err := h.Update(t.Context(), []host.Spec{broken}); err != nil {
+			t.Fatal(err)
+		}
+		if status := h.Plugin("good").Status(); status.State != host.StateReady || status.Version != "1.0\ufffd" || len(h.Plugins()) != 1 {
+			t.Errorf("after a broken replacement: %+v", status)
 		}
 	})
 }

@@ -122,18 +122,18 @@ func (s *Supervisor) run(sl *slot) (uptime time.Duration, err error) {
 func (s *Supervisor) publish(sl *slot, p *Process) {
 	s.change(func() {
 		// Until its last process is replaced, an old program goes on adding replies.
-		changed := s.wasReady && s.program != p.Program || sl.readyAt > 0 && sl.program != p.Program
-		if changed || s.wasReady && s.Opaque {
+		last := s.Latest()
+		changed := last != nil && last.Program != p.Program || sl.readyAt > 0 && sl.program != p.Program
+		if changed || last != nil && s.Opaque {
 			s.renew()
 		}
 		if changed {
 			s.Report(slog.LevelInfo, Event{Kind: EventReloaded})
 		}
-		s.offer.Store(p.Offer)
+		s.latest.Store(&Known{p.Offer, p.Program, p.Conn.PeerVersion()})
 		p.run.Store(s.Record.Runs.Add(1))
 		s.clock++
-		s.wasReady, s.program, sl.program = true, p.Program, p.Program
-		sl.state, sl.process, sl.readyAt, sl.vain = Ready, p, s.clock, false
+		sl.state, sl.process, sl.program, sl.readyAt, sl.vain = Ready, p, p.Program, s.clock, false
 		s.Report(slog.LevelDebug, Event{Kind: EventStarted, PID: p.PID(), Run: p.Run()})
 	})
 }
@@ -168,13 +168,14 @@ func (s *Supervisor) finish(p *Process, why ending, level slog.Level) error {
 
 // fail records a failure, and reports whether to launch again.
 func (s *Supervisor) fail(sl *slot, err error, started bool, failures int) (again bool) {
-	permanent := launch.IsPermanent(err)
-	again = s.Endless || !permanent && failures <= s.MaxRestarts
+	permanent, neverReady := launch.IsPermanent(err), s.Latest() == nil
+	abandoned := s.Optional && neverReady
+	again = s.Endless || !permanent && !abandoned && failures <= s.MaxRestarts
 	// What the calls that wait are told. A refused contract or configuration keeps its code.
 	failure := refusal.Errorf(rpc.Unavailable, "%w", err)
 	if e, ok := errors.AsType[*rpc.Error](err); ok && permanent {
 		failure.Code, failure.Message = e.Code, e.Message
-	} else if !again && !permanent {
+	} else if !again && !permanent && !abandoned {
 		failure.Message = fmt.Sprintf("it has failed, and max_restarts (%d) is used up: %s", max(s.MaxRestarts, 0), failure.Message)
 	}
 	s.Record.LastError.Store(failure)
@@ -183,12 +184,17 @@ func (s *Supervisor) fail(sl *slot, err error, started bool, failures int) (agai
 			sl.state = Failed
 		}
 		warning, alarm := slog.LevelWarn, slog.LevelError
-		if !s.wasReady && failures == 1 { // Whoever waits for a first start is given its error.
+		if abandoned {
+			warning, alarm = slog.LevelDebug, slog.LevelWarn
+			if again && failures == 1 {
+				warning = slog.LevelWarn
+			}
+		} else if neverReady && failures == 1 { // Whoever waits for a first start is given its error.
 			warning, alarm = slog.LevelDebug, slog.LevelDebug
 		}
 		if !started {
 			s.clock++
-			sl.failedAt, sl.vain = s.clock, !s.wasReady || permanent
+			sl.failedAt, sl.vain = s.clock, neverReady || permanent
 			s.Report(warning, Event{Kind: EventStartFailed, Err: failure})
 		}
 		if !again {

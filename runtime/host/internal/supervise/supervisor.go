@@ -38,6 +38,8 @@ type Policy struct {
 	// MaxRestarts is a slot's budget, which a process refills by lasting for Steady.
 	MaxRestarts        int
 	Steady, BackoffMax time.Duration
+	// Optional gives up at a first start that fails, and logs that, since nobody may be waiting for it.
+	Optional bool
 	// Endless launches again after any failure, whatever the budget.
 	Endless bool
 	// Urgent, unless 0, is the longest backoff while calls wait.
@@ -81,7 +83,7 @@ type Supervisor struct {
 	overdue    atomic.Bool
 	running    sync.WaitGroup
 	generation atomic.Pointer[generation]
-	offer      atomic.Pointer[contract.Set]
+	latest     atomic.Pointer[Known]
 
 	mu         sync.Mutex
 	slots      []*slot
@@ -89,8 +91,6 @@ type Supervisor struct {
 	clock      int           // counts the launches that have ended
 	starters   int           // callers of Start
 	wanted     bool          // they or calls wait
-	wasReady   bool
-	program    string // of the latest process to become ready
 	stopErrors []error
 }
 
@@ -108,8 +108,14 @@ func New(config Config) *Supervisor {
 // Generation returns a context that lasts for as long as calls go to the same program and settings.
 func (s *Supervisor) Generation() context.Context { return s.generation.Load() }
 
-// Offer returns what the latest process to become ready serves, or nil.
-func (s *Supervisor) Offer() *contract.Set { return s.offer.Load() }
+// Known is what outlasts a process.
+type Known struct {
+	Offer            *contract.Set
+	Program, Version string
+}
+
+// Latest describes the last process to have become ready, or is nil.
+func (s *Supervisor) Latest() *Known { return s.latest.Load() }
 
 // renew begins a generation.
 func (s *Supervisor) renew() {
@@ -277,7 +283,8 @@ func (s *Supervisor) Outdated() bool {
 	program := s.Program()
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.wasReady && s.program != program || slices.ContainsFunc(s.slots, func(sl *slot) bool {
+	last := s.Latest()
+	return last != nil && last.Program != program || slices.ContainsFunc(s.slots, func(sl *slot) bool {
 		return sl.state == Failed || sl.process != nil && sl.process.Program != program
 	})
 }
