@@ -120,7 +120,7 @@ export function codeOf(error: unknown): Code {
 }
 
 function ownText(error: unknown): string {
-  if (!(error instanceof Error)) return typeof error === "object" ? inspect(error, { breakLength: Infinity }) : String(error as string);
+  if (!(error instanceof Error)) return typeof error === "string" ? error : inspect(error, { breakLength: Infinity });
   const parts = error instanceof AggregateError ? (error.errors as unknown[]).slice(0, 8).map(String).join("; ") : "";
   return [error.message, parts].filter(Boolean).join(": ");
 }

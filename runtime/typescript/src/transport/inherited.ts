@@ -9,6 +9,7 @@ import type { Transport } from "./transport.js";
  * miss the connection too. Node has no dup2, and where /dev/fd cannot stand in for it, the descriptor stays.
  */
 function displace(fd: number, mode: string, replacement: string): number {
+  if (process.platform === "win32") return fd;
   let moved: number;
   try {
     closeSync(openSync(replacement, mode));

@@ -52,6 +52,8 @@ def metadata() -> dict[str, str]:
 
 def with_metadata(key: str, value: str) -> contextlib.AbstractContextManager[None]:
     """Make the calls in a `with` block, and the calls they cause, carry the key and value."""
+    if not isinstance(key, str) or not isinstance(value, str):
+        raise TypeError(f"metadata is text, and {key!r}: {value!r} is not")
     scope = current.get()
     return _within(replace(scope, metadata={**scope.metadata, key: value}))
 
