@@ -135,6 +135,17 @@ func TestUpdateLocksAPlatformThatWasAddedLater(t *testing.T) {
 	wantError(t, newUser(t).install(Request{Source: a.elsewhere().release("1.0.0").dist}), "packaged for aix/ppc64, and this machine is "+installed.Here)
 }
 
+func TestAnOptionalPluginForOtherMachinesIsLeftOut(t *testing.T) {
+	u := newUser(t)
+	check(u.install(Request{Source: newAuthor(t).release("1.0.0").dist}))
+	put(u.lockPath(), strings.Replace(get(u.lockPath()), installed.Here, "aix/ppc64", 1))
+	wantError(t, u.sync(), "this machine is")
+	u.edit("sandbox =", "optional = true\nsandbox =")
+	if check(u.sync()); !strings.Contains(u.log.String(), "left out") {
+		t.Error(u.log.String())
+	}
+}
+
 func TestOnlyTheAuthorsIndexOfThatPackageIsAccepted(t *testing.T) {
 	a := newAuthor(t).release("1.0.0")
 	s := serve(t, a.dist)

@@ -26,6 +26,9 @@ type job struct {
 	index  *repository.Index // nil until it is needed
 }
 
+// notForHere is the error for a release with no archive for this machine.
+type notForHere struct{ error }
+
 // edit makes the job's changes to a manifest's text.
 func (j *job) edit(path, text string) (_ string, err error) {
 	if j.isNew {
@@ -71,7 +74,7 @@ func (s *session) settle(ctx context.Context, j *job) (plugin Plugin, err error)
 	}
 	platform, err := pin.PlatformHere()
 	if err != nil {
-		return plugin, err
+		return plugin, notForHere{err}
 	}
 	if err := s.approve(ctx, j, pin, old); err != nil {
 		return plugin, err

@@ -112,7 +112,7 @@ func reportInstalled(cmd *cobra.Command, plugins []install.Plugin, err error) er
 		}
 	}
 	if plugins == nil && err == nil {
-		cmd.PrintErrln("no plugin in the manifest has a source")
+		cmd.PrintErrln("the manifest has no plugin to install here")
 	}
 	return withRemedy(err)
 }
