@@ -30,18 +30,6 @@ func TestConcurrentCallbacksEachSeeTheirOwnCall(t *testing.T) {
 	})
 }
 
-func TestManyCallbacksNeedNoNewDescriptors(t *testing.T) {
-	t.Parallel()
-	r := newRig(t)
-	var calls atomic.Int64
-	r.back = func(_ context.Context, req *msg) (*msg, error) { calls.Add(1); return req, nil }
-	before := r.askers().do("descriptors").Text
-	_, err := r.client.Do(r.ctx, &msg{Text: "call-often", N: 1000})
-	must(t, err)
-	equal(t, "callbacks", calls.Load(), 1000)
-	equal(t, "descriptors", r.do("descriptors").Text, before)
-}
-
 func TestTreesThatCrossDoNotDeadlockAtLimitsOfOne(t *testing.T) {
 	overEach(t, func(t *testing.T, r *rig) {
 		r.spec.MaxCalls = 1

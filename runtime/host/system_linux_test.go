@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 
@@ -143,4 +144,16 @@ func TestAPluginHasOnlyItsOwnDescriptors(t *testing.T) {
 		}
 	}
 	equal(t, "the socket and two pipes", channels, 3)
+}
+
+func TestManyCallbacksNeedNoNewDescriptors(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	var calls atomic.Int64
+	r.back = func(_ context.Context, req *msg) (*msg, error) { calls.Add(1); return req, nil }
+	before := r.askers().do("descriptors").Text
+	_, err := r.client.Do(r.ctx, &msg{Text: "call-often", N: 1000})
+	must(t, err)
+	equal(t, "callbacks", calls.Load(), 1000)
+	equal(t, "descriptors", r.do("descriptors").Text, before)
 }

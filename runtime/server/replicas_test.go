@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -104,6 +105,9 @@ func busyAddress(p *host.Plugin) string {
 }
 
 func TestRollingRestartLosesNoCall(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("skipped: Windows has no SIGTERM")
+	}
 	t.Parallel()
 	f := newFleet(t, 3)
 	l := startLoad(t, connect(t, f.spec), (*testapi.TestClient).Do) // It may not be repeated.
@@ -238,7 +242,7 @@ func TestHostOutlastsAnOutage(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 	defer cancel()
 	_, err := testapi.NewTestClient(p).Do(ctx, &testapi.Msg{})
-	wantError(t, err, rpc.DeadlineExceeded, "connection refused")
+	wantError(t, err, rpc.DeadlineExceeded, "refused")
 	serve(t, manifest, server.Options{Address: s.Address()})
 	wantText(t, configured, "greet", "own 1")
 }
@@ -246,7 +250,7 @@ func TestHostOutlastsAnOutage(t *testing.T) {
 func TestWaitForAReplicaIsBounded(t *testing.T) {
 	t.Parallel()
 	_, err := tryConnect(t, remoteSpec(nil, loopback()+port))
-	wantError(t, err, rpc.Unavailable, "connection refused")
+	wantError(t, err, rpc.Unavailable, "refused")
 
 	mute, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)

@@ -83,6 +83,9 @@ func (s *Server) refreshCredentials() error {
 	return s.credentials.Refresh(func(err error) { s.options.Logger.Warn("keeping the earlier certificates", "error", err) })
 }
 
+// errRefusedOnWindows is WSAECONNREFUSED, which Go does not take for ECONNREFUSED.
+const errRefusedOnWindows = syscall.Errno(10061)
+
 func listen(address string) (net.Listener, error) {
 	path, unix := strings.CutPrefix(address, "unix:")
 	if !unix {
@@ -92,7 +95,7 @@ func listen(address string) (net.Listener, error) {
 	if info, err := os.Lstat(path); err == nil && info.Mode().Type() == fs.ModeSocket {
 		if live, err := net.DialTimeout("unix", path, time.Second); err == nil {
 			_ = live.Close()
-		} else if errors.Is(err, syscall.ECONNREFUSED) {
+		} else if errors.Is(err, syscall.ECONNREFUSED) || errors.Is(err, errRefusedOnWindows) {
 			_ = os.Remove(path) // If it stays, listening fails and says so.
 		}
 	}

@@ -5,6 +5,7 @@ package transport
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 
 	"golang.org/x/sys/unix"
@@ -37,3 +38,5 @@ func moveAside(fd, replacement int) (*os.File, error) {
 	}
 	return os.NewFile(uintptr(moved), "connection"), errors.Join(err, unix.Dup2(replacement, fd))
 }
+
+func closePipe(pipe io.Closer) error { return pipe.Close() }

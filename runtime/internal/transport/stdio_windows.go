@@ -39,10 +39,9 @@ func moveAside(file *os.File, handle *syscall.Handle, slot uint32, replace func(
 func openNull() (windows.Handle, error) { return windows.Open(os.DevNull, windows.O_RDONLY, 0) }
 
 // copyStderr returns a handle of its own, so that closing standard output leaves standard error open.
-func copyStderr() (handle windows.Handle, err error) {
-	self := windows.CurrentProcess()
-	if windows.DuplicateHandle(self, windows.Handle(syscall.Stderr), self, &handle, 0, true, windows.DUPLICATE_SAME_ACCESS) != nil {
-		return windows.Open(os.DevNull, windows.O_WRONLY, 0) // There is no standard error.
+func copyStderr() (windows.Handle, error) {
+	if handle, err := duplicate(windows.Handle(syscall.Stderr), true); err == nil {
+		return handle, nil
 	}
-	return handle, nil
+	return windows.Open(os.DevNull, windows.O_WRONLY, 0) // There is no standard error.
 }

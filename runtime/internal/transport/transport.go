@@ -65,4 +65,4 @@ type pipes struct {
 
 func (p pipes) Read(b []byte) (int, error)  { return p.r.Read(b) }
 func (p pipes) Write(b []byte) (int, error) { return p.w.Write(b) }
-func (p pipes) Close() error                { return errors.Join(p.w.Close(), p.r.Close()) }
+func (p pipes) Close() error                { return errors.Join(closePipe(p.w), closePipe(p.r)) }

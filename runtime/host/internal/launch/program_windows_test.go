@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/windows"
 
+	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/host/internal/output"
 )
 
@@ -33,10 +34,7 @@ func init() {
 
 func folderWith(t *testing.T, name string, data []byte) string {
 	dir := t.TempDir()
-	if err := os.WriteFile(filepath.Join(dir, name), data, 0o644); err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { _, _ = os.Remove(filepath.Join(dir, name)), os.Remove(dir) }) // RemoveAll fails under Wine 8.
+	testenv.WriteProgram(t, filepath.Join(dir, name), data, 0o644)
 	return dir
 }
 
