@@ -29,13 +29,13 @@ ABOUT = """
 import importlib.util as u, json, sys, sysconfig
 print(json.dumps([sys.executable, sys.version_info[:3], sysconfig.get_path("purelib"), bool(u.find_spec("ensurepip"))]))
 """
-DEPENDENCIES = """
+PROJECT = """
 import json, tomllib
 try:
     project = tomllib.loads(open("pyproject.toml", encoding="utf-8-sig").read()).get("project", {})
 except ValueError as error:
     raise SystemExit(f"pyproject.toml: {error}")
-print(json.dumps(project.get("dependencies", [])))
+print(json.dumps([str(project.get("version", "")), project.get("dependencies", [])]))
 """
 # A shell reads this up to its second line, which to Python is only a string.
 LAUNCHER = """\
@@ -44,6 +44,8 @@ LAUNCHER = """\
 import pluginart  # First, so that what other modules print or log as they load reaches the host.
 
 from {module} import main
+
+__version__ = {version}
 
 if __name__ == "__main__":
     main()
@@ -158,18 +160,19 @@ def install_locked() -> bool:
     return False
 
 
-def dependencies() -> list[str]:
+def read_project() -> tuple[str, list[str]]:
+    """Return the version and the dependencies, but for the runtime."""
     if not (ROOT / "pyproject.toml").exists():
-        return []
-    read = subprocess.run([str(PYTHON), "-I", "-c", DEPENDENCIES], stdout=subprocess.PIPE)
-    listed = sys.exit(1) if read.returncode else json.loads(read.stdout)
+        return "", []
+    read = subprocess.run([str(PYTHON), "-I", "-c", PROJECT], stdout=subprocess.PIPE)
+    version, listed = sys.exit(1) if read.returncode else json.loads(read.stdout)
     if not isinstance(listed, list) or not all(isinstance(item, str) and not item.startswith("-") for item in listed):
         sys.exit("pyproject.toml: project.dependencies must be a list of requirements")
-    return [item for item in listed if not re.match(r"(?i)\s*pluginart[-_.]runtime(?![\w.-])", item)]
+    return version, [item for item in listed if not re.match(r"(?i)\s*pluginart[-_.]runtime(?![\w.-])", item)]
 
 
-def install_listed(python: Interpreter) -> None:
-    declared, lines = dependencies(), meaningful_lines(ROOT / "requirements.txt")
+def install_listed(python: Interpreter, declared: list[str]) -> None:
+    lines = meaningful_lines(ROOT / "requirements.txt")
     wanted, record = "\n".join(declared + lines), VENV / "requirements.installed"
     # Options and paths lead to other files, which may have changed.
     self_contained = not any(line.startswith(("-", ".", "/")) or "file:" in line for line in declared + lines)
@@ -185,9 +188,9 @@ def install_listed(python: Interpreter) -> None:
     record.write_text(wanted, "utf-8")
 
 
-def write_program(program: Path, module: str) -> None:
+def write_program(program: Path, module: str, version: str) -> None:
     up = "../" * (len(program.parts) - 1)
-    files = {program: LAUNCHER.format(up=up, module=module)}
+    files = {program: LAUNCHER.format(up=up, module=module, version=json.dumps(version))}
     if WINDOWS:  # A host finds PROGRAM.cmd under the name PROGRAM.
         files[Path(f"{program}.cmd")] = WINDOWS_LAUNCHER.format(up=up.replace("/", "\\"))
     program.parent.mkdir(parents=True, exist_ok=True)
@@ -207,13 +210,14 @@ def main() -> None:
     if program.is_absolute() or ".." in program.parts:
         sys.exit(f"{program} must lie inside the project")
     python = environment()
+    version, dependencies = read_project()
     if not install_locked():
-        install_listed(python)
+        install_listed(python, dependencies)
     # The project and the runtime are used where they lie, so edits need no new build.
     roots = [path for path in (ROOT, ROOT / "src", RUNTIME) if path.is_dir()]
     packages = python.packages.resolve()
     (packages / "project.pth").write_text("".join(os.path.relpath(root, packages) + "\n" for root in roots))
-    write_program(program, module)
+    write_program(program, module, version)
     # In a sandbox the plugin cannot keep what it compiles. Mistakes in the sources are for the run to report.
     own = [root / name for root in roots for name in ("pluginart", "gen", module.partition(".")[0])]
     output(str(PYTHON), "-m", "compileall", "-q", *(str(path) for path in own if path.is_dir()))

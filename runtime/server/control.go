@@ -157,6 +157,9 @@ func (c *control) onHost(ctx context.Context, h *host.Host, method string, r con
 	switch {
 	case method == "$plugins":
 		return mapped(h.Plugins(), (*host.Plugin).Name), nil
+	case method == "$serving":
+		plugins, problems := h.Serving(ctx, r.Service.info())
+		return map[string]any{"plugins": mapped(plugins, (*host.Plugin).Name), "problems": mapped(problems, errorOf)}, nil
 	case method == "$reload" && !c.bypassed:
 		return nil, h.Reload(ctx)
 	case method == "$reload":

@@ -45,7 +45,7 @@ func errorOf(err error) *errorJSON {
 
 func statusOf(s host.Status) map[string]any {
 	return map[string]any{
-		"name": s.Name, "state": s.State, "pid": s.PID, "run": s.Run, "restarts": s.Restarts,
+		"name": s.Name, "state": s.State, "version": s.Version, "pid": s.PID, "run": s.Run, "restarts": s.Restarts,
 		"in_flight": s.InFlight, "last_error": errorOf(s.LastError),
 		"instances": mapped(s.Instances, func(in host.InstanceStatus) map[string]any {
 			return map[string]any{"state": in.State, "address": in.Address, "pid": in.PID, "run": in.Run, "in_flight": in.InFlight}

@@ -84,6 +84,16 @@ def test_updates_outlast_serve_and_a_reload_goes_back_to_the_manifest(cli: Path,
         assert [plugin.name for plugin in host.plugins()] == ["a"]
 
 
+def test_plugins_are_found_by_service(cli: Path) -> None:
+    specs = [spec("a"), spec("broken", path="./absent", optional=True), spec("b", lazy=True)]
+    with pluginart.Host(specs=specs, command=cli, logger=Log()) as host:
+        plugins, (problem,) = host.serving(api.TEST_INFO)
+        assert [(plugin.name, plugin.status().version) for plugin in plugins] == [("a", "1.2.3"), ("b", "1.2.3")]
+        assert (problem.plugin, "absent" in problem.message) == ("broken", True)
+        plugins, problems = asyncio.run(host.serving_async(api.OTHER_INFO))
+        assert (plugins, problems[0].code) == ([], Code.UNIMPLEMENTED)
+
+
 def test_require_refuses_a_plugin_at_the_start(cli: Path) -> None:
     with fails(Code.CONTRACT_MISMATCH, r"testapi\.Other"):
         pluginart.Host(specs=[spec("p")], require={"p": [api.TEST_INFO, api.OTHER_INFO]}, command=cli).start()

@@ -80,6 +80,14 @@ test("hooks and pins reach one process, and handlers know their caller", async (
   assert.deepEqual([...seen], ["p/", "/p"]);
 });
 
+test("plugins are found by service", async () => {
+  await using host = await open([spec("a"), spec("broken", { path: "./absent", optional: true })]);
+  const { plugins, problems } = await host.serving(api.TestInfo);
+  assert.deepEqual([plugins.map((plugin) => plugin.name), problems.map((problem) => problem.plugin)], [["a"], ["broken"]]);
+  assert.equal((await plugins[0]?.status())?.version, "1.2.3");
+  assert.equal((await host.serving(api.OtherInfo)).problems[0]?.code, Code.Unimplemented);
+});
+
 test("options in the wrong place, or by the wrong name, are refused", async () => {
   await assert.rejects(Host.open({ command: pluginart } as unknown as string), /the options come second/);
   await assert.rejects(open([], { closeTimeout: 1 } as HostOptions), /closeTimeout is not an option of a host/);

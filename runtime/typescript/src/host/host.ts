@@ -3,13 +3,14 @@ import { checkServices } from "../conn/callee.js";
 import { release } from "../conn/configs.js";
 import { Connection } from "../conn/connection.js";
 import { background, contextOf, type CallOptions, type Context } from "../context.js";
+import type { RpcError } from "../error.js";
 import { describe } from "../log.js";
 import { checkOptions, isRecord, kinds, type Shape } from "../options.js";
 import { builtin, builtinCall, check, noBytes, noService, type Conn, type Interceptor, type ServiceInfo } from "../rpc.js";
 import type { Awaitable, Service } from "../service.js";
 import { Child } from "./child.js";
-import { eventOf, fromJSON, Line, needControl, newPlugin, serviceJSON, snapshot } from "./control.js";
-import type { Event, Plugin, Spec } from "./control.js";
+import { errorOf, eventOf, fromJSON, Line, needControl, newPlugin, serviceJSON, snapshot } from "./control.js";
+import type { ErrorJSON, Event, Plugin, Spec } from "./control.js";
 import { Keeper, type Serve } from "./keeper.js";
 import { printRecord, type LogRecord } from "./records.js";
 
@@ -115,6 +116,12 @@ export class Host implements AsyncDisposable {
   /** Returns the plugins in the order they were listed. */
   async plugins(options?: CallOptions): Promise<Plugin[]> {
     return (await this.#line.ask<string[]>(undefined, "$plugins", options)).map((name) => this.plugin(name));
+  }
+
+  /** Returns the plugins that serve a service, and for each other one the reason why it is left out. */
+  async serving(service: ServiceInfo, options?: CallOptions): Promise<{ plugins: Plugin[]; problems: RpcError[] }> {
+    const found = await this.#line.ask<{ plugins: string[]; problems: ErrorJSON[] }>(undefined, "$serving", options, { service: serviceJSON(service) });
+    return { plugins: found.plugins.map((name) => this.plugin(name)), problems: found.problems.map(errorOf) };
   }
 
   /** Does as `update` does with the manifest as it is now or, for a host that has none, with the same specs. */

@@ -26,12 +26,12 @@ export function main(...args: Arguments<PluginOptions>): void {
 async function run(options: PluginOptions, services: readonly Service[]): Promise<string | undefined> {
   const transport = inheritedTransport(options.maxBlockMs ?? defaultMaxBlockMs);
   if (!transport) {
-    if (process.argv.length === 3 && process.argv[2] === "--version") {
+    if (process.argv.includes("--version", 2)) {
       console.log(programName(), options.version || "(no version)");
       return undefined;
     }
     const path = listenPath(process.argv.slice(2));
-    if (!path) explain(services);
+    if (!path) explain(options.version, services);
     await listen(path, programName(), options, services);
     return undefined;
   }
@@ -53,11 +53,12 @@ function programName(): string {
   return name === "main" || name === "index" ? basename(process.cwd()) : name;
 }
 
-function explain(services: readonly Service[]): never {
+function explain(version: string | undefined, services: readonly Service[]): never {
   const script = process.argv[1] ?? "SCRIPT";
-  console.error(`${script} is a pluginart plugin: a host starts it, not a person. It serves`);
+  console.error(`${programName()}${version ? ` ${version}` : ""} is a pluginart plugin: the application that it extends starts it.`);
+  console.error("To use it, install it as that application's manual says. It serves");
   for (const { info } of services) console.error(`  ${info.name}  (${info.contract.hash})`);
-  console.error(`\nTo call it:   name it in pluginart.toml, then pluginart call\nTo debug it:  node --inspect ${script} --listen SOCKET`);
+  console.error(`\nIts author can debug it with:  node --inspect ${script} --listen SOCKET`);
   const remedy = "start the program directly, or have the launcher pass that variable on.";
   console.error(`\nIf a host did start it, a launcher in between dropped PLUGINART_TRANSPORT from the environment: ${remedy}`);
   process.exit(2);

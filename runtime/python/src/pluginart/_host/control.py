@@ -72,7 +72,7 @@ def _status_of(s: Mapping[str, Any]) -> Status:
     instances = (InstanceStatus(i["state"], i["address"], i["pid"], i["run"], i["in_flight"]) for i in s["instances"])
     error = s["last_error"] and error_of(s["last_error"])
     numbers = s["pid"], s["run"], s["restarts"], s["in_flight"]
-    return Status(s["name"], s["state"], s.get("version", ""), *numbers, error, tuple(instances))
+    return Status(s["name"], s["state"], s["version"], *numbers, error, tuple(instances))
 
 
 def service_keys(service: ServiceInfo) -> dict[str, str]:

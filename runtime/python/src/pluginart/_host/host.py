@@ -21,7 +21,7 @@ from .._runner import Runner
 from .._service import Service
 from .._wait import drive
 from .child import Child
-from .control import Event, Plugin, ask, event_of, need_control, service_keys, to_json
+from .control import Event, Plugin, ask, error_of, event_of, need_control, service_keys, to_json
 from .keeper import Keeper
 
 Spec: TypeAlias = Mapping[str, object]
@@ -87,8 +87,12 @@ class Host:
         return Plugin(self._line, name)
 
     def plugins(self) -> list[Plugin]:
-        """Return the plugins in the order they were listed. This and the next two have `_async` twins."""
+        """Return the plugins in the order they were listed. This and the next three have `_async` twins."""
         return drive(self._plugins(True))
+
+    def serving(self, service: ServiceInfo) -> tuple[list[Plugin], list[RpcError]]:
+        """Return the plugins that serve a service, and for each other one the reason why it is left out."""
+        return drive(self._serving(service, True))
 
     def reload(self) -> None:
         """Do as `update` does with the manifest as it is now or, for a host that has none, with the same specs."""
@@ -103,6 +107,9 @@ class Host:
 
     async def plugins_async(self) -> list[Plugin]:
         return await self._plugins(False)
+
+    async def serving_async(self, service: ServiceInfo) -> tuple[list[Plugin], list[RpcError]]:
+        return await self._serving(service, False)
 
     async def reload_async(self) -> None:
         await self._reload(False)
@@ -153,6 +160,10 @@ class Host:
 
     async def _plugins(self, blocking: bool) -> list[Plugin]:
         return list(map(self.plugin, await ask(Conn(self._line), "$plugins", blocking)))
+
+    async def _serving(self, service: ServiceInfo, blocking: bool) -> tuple[list[Plugin], list[RpcError]]:
+        found = await ask(Conn(self._line), "$serving", blocking, service=service_keys(service))
+        return list(map(self.plugin, found["plugins"])), list(map(error_of, found["problems"]))
 
     async def _reload(self, blocking: bool) -> None:
         await ask(Conn(self._line), "$reload", blocking)

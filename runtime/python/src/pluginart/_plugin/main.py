@@ -47,7 +47,8 @@ def main(
     """
     if not max_block >= 0:
         raise ValueError("max_block must be a number of seconds")
-    hello = {"version": str(version), "max_block_ms": int(min(max_block, 1e9) * 1000)}
+    version = str(version or getattr(sys.modules.get("__main__"), "__version__", ""))
+    hello = {"version": version, "max_block_ms": int(min(max_block, 1e9) * 1000)}
     runner = OneThread() if main_thread else Runner()
     server = Server(
         services, runner, max_concurrency, on_start, on_stop, service_interceptors, client_interceptors, hello
@@ -56,18 +57,19 @@ def main(
     try:
         if transport := inherit.take():
             sys.exit(_serve_parent(server, transport))
-        if sys.argv[1:] == ["--version"]:
+        if "--version" in sys.argv[1:]:
             print(program_name(), version or "(no version)")
             sys.exit(0)
         if path := listen_path(sys.argv[1:]):
             listen(server, Path(path))
     except (OSError, ValueError, RpcError) as error:
         sys.exit(f"{program_name()}: {error}")
+    title = f"{program_name()} {version}".rstrip()
     print(
-        f"{program_name()} is a pluginart plugin: a host starts it, not a person. It serves",
+        f"{title} is a pluginart plugin: the application that it extends starts it.",
+        "To use it, install it as that application's manual says. It serves",
         *(f"  {service.info.name}  ({service.info.contract.hash})" for service in services),
-        f"\nTo call it:   pluginart add {sys.argv[0]}, then pluginart call",
-        f"To debug it:  {sys.argv[0]} --listen SOCKET",
+        f"\nIts author can debug it with:  {sys.argv[0]} --listen SOCKET",
         "\nIf a host did start it, a launcher in between dropped PLUGINART_TRANSPORT from the environment:"
         " start the program directly, or have the launcher pass that variable on.",
         sep="\n",
