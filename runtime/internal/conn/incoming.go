@@ -72,7 +72,7 @@ func (c *Conn) open(f wire.Frame) (*incoming, error) {
 	}
 	ctx := &in.ctx
 	ctx.Under(values)
-	ctx.Peer, ctx.Plugin, ctx.Method, ctx.Nested, ctx.Data = c.opts.Peer, route.plugin, &route.method, nested, in
+	ctx.Peer, ctx.Plugin, ctx.Nested, ctx.Data = c.opts.Peer, route.plugin, nested, in
 	if ctx.metadata = header.Metadata; header.TimeoutMicros != 0 {
 		ctx.deadline = time.Now().Add(time.Duration(min(header.TimeoutMicros, uint64(maxTimeout/time.Microsecond))) * time.Microsecond)
 	}

@@ -14,9 +14,8 @@ type Frame struct {
 	context.Context
 	// Peer is the Options.Peer of the connection that a served call came over.
 	Peer any
-	// Plugin and Method, an *rpc.Method, are what a served call names.
+	// Plugin is the one that a served call names.
 	Plugin string
-	Method any
 	// Nested is true if a served call was made inside another handler.
 	Nested bool
 	// Data belongs to the frame's maker.
