@@ -23,8 +23,9 @@ NODE_TOOLS := .tools/node.stamp
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-16s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
-demo: ## Build the example plugins and run their host; needs only Go
-	cd examples/audit && go run ../../cmd/pluginart build && go run ./host ../..
+demo: ## Package, install, discover and call other people's plugins; needs only Go
+	go build -o "$(TOOLS)/demo/" ./cmd/pluginart
+	PATH="$(TOOLS)/demo:$$PATH" sh examples/audit/demo.sh .
 
 test: test-go ## Run the tests of every language
 

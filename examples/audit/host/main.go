@@ -1,4 +1,5 @@
-// This host checks the links between the Markdown files of the folder it is given.
+// This host checks the Markdown files of a folder with every rule that it has: its
+// own, those that were installed, and those that it finds.
 package main
 
 //go:generate go run ../../../cmd/pluginart generate
@@ -12,6 +13,8 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"sync"
+	"time"
 
 	"github.com/pluginart/pluginart/examples/audit/gen/audit"
 	"github.com/pluginart/pluginart/runtime/host"
@@ -34,30 +37,47 @@ func run(ctx context.Context, folder files) (err error) {
 	if err != nil {
 		return err
 	}
-	h, err := host.Open(ctx, "pluginart.toml",
-		host.Require("links", audit.LinksInfo),
-		host.WithServices(audit.NewFilesService(folder)))
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Minute)
+	defer cancel()
+	h, err := host.Open(ctx, "pluginart.toml", host.WithServices(audit.NewFilesService(folder)))
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, h.Close()) }()
 
+	rules, problems := h.Serving(ctx, audit.RuleInfo)
+	for _, problem := range problems {
+		// The markdown plugin is no rule, and that is no news.
+		if rpc.CodeOf(problem) != rpc.Unimplemented {
+			fmt.Println("left out:", rpc.AsError(problem).Plugin)
+		}
+	}
+	findings := make([][]string, len(rules))
+	var running sync.WaitGroup
+	for i, rule := range rules {
+		running.Go(func() { findings[i] = check(ctx, rule, pages) })
+	}
+	running.Wait()
+	for _, lines := range findings {
+		fmt.Println(strings.Join(lines, "\n  "))
+	}
+	return nil
+}
+
+// check returns a summary, and then what a rule found. One that fails stops no other.
+func check(ctx context.Context, rule *host.Plugin, pages []*audit.Page) []string {
 	ctx, concerns := rpc.CollectConcerns(ctx)
 	var total audit.Report
-	for i, result := range rpc.Batch(ctx, audit.NewLinksClient(h.Plugin("links")).Check, pages) {
+	var failures []string
+	for i, result := range rpc.Batch(ctx, audit.NewRuleClient(rule).Check, pages) {
 		if result.Err != nil {
-			err = errors.Join(err, fmt.Errorf("%s: %w", pages[i].Path, result.Err))
-			continue
+			failures = append(failures, fmt.Sprintf("%s: %v", pages[i].Path, result.Err))
 		}
-		fmt.Printf("%4d links  %s\n", result.Reply.Checked, pages[i].Path)
-		total.Checked += result.Reply.Checked
-		total.Broken += result.Reply.Broken
+		total.Checked += result.Reply.GetChecked()
+		total.Broken += result.Reply.GetBroken()
 	}
-	for _, concern := range slices.Sorted(slices.Values(concerns())) {
-		fmt.Println(concern)
-	}
-	fmt.Printf("%d pages, %d links, %d broken\n", len(pages), total.Checked, total.Broken)
-	return err
+	summary := fmt.Sprintf("%s: %d pages, %d checks, %d problems", rule.Name(), len(pages), total.Checked, total.Broken)
+	return slices.Concat([]string{summary}, slices.Sorted(slices.Values(concerns())), failures)
 }
 
 // files serves one folder to the plugins.

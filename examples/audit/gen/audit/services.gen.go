@@ -115,64 +115,64 @@ func routesOfMarkdown() []rpc.Route[MarkdownHandler] {
 	}
 }
 
-// LinksInfo names the service audit.Links and its contract.
-var LinksInfo = &rpc.ServiceInfo{Name: "audit.Links", Contract: contract}
+// RuleInfo names the service audit.Rule and its contract.
+var RuleInfo = &rpc.ServiceInfo{Name: "audit.Rule", Contract: contract}
 
-// The methods of audit.Links, for [rpc.Supports] and for interceptors.
+// The methods of audit.Rule, for [rpc.Supports] and for interceptors.
 var (
-	LinksCheckMethod = &rpc.Method{Service: LinksInfo, Name: "Check"}
+	RuleCheckMethod = &rpc.Method{Service: RuleInfo, Name: "Check"}
 )
 
-// LinksClient calls audit.Links. It is safe for concurrent use.
+// RuleClient calls audit.Rule. It is safe for concurrent use.
 //
-// Checks links between files.
-type LinksClient struct{ conn rpc.Conn }
+// A check of pages, which anyone may write.
+type RuleClient struct{ conn rpc.Conn }
 
-// NewLinksClient returns a client that calls through conn, such as
+// NewRuleClient returns a client that calls through conn, such as
 // h.Plugin(name) in a host or plugin.Peer(ctx, name) in another plugin.
-func NewLinksClient(conn rpc.Conn) *LinksClient { return &LinksClient{conn: conn} }
+func NewRuleClient(conn rpc.Conn) *RuleClient { return &RuleClient{conn: conn} }
 
-// NewConfiguredLinksClient returns a client whose calls run under config, as [rpc.WithConfig] describes.
-func NewConfiguredLinksClient(conn rpc.Conn, config *Settings) *LinksClient {
-	return NewLinksClient(rpc.WithConfig(conn, config))
+// NewConfiguredRuleClient returns a client whose calls run under config, as [rpc.WithConfig] describes.
+func NewConfiguredRuleClient(conn rpc.Conn, config *Settings) *RuleClient {
+	return NewRuleClient(rpc.WithConfig(conn, config))
 }
 
-// Raises a concern for each broken link.
-func (c *LinksClient) Check(ctx context.Context, req *Page) (*Report, error) {
-	return rpc.CallUnary[Report](ctx, c.conn, LinksCheckMethod, req)
+// Raises a concern for each problem.
+func (c *RuleClient) Check(ctx context.Context, req *Page) (*Report, error) {
+	return rpc.CallUnary[Report](ctx, c.conn, RuleCheckMethod, req)
 }
 
-// LinksHandler is what a plugin implements to serve audit.Links.
+// RuleHandler is what a plugin implements to serve audit.Rule.
 // Its methods may be called concurrently.
 //
-// Checks links between files.
-type LinksHandler interface {
-	// Raises a concern for each broken link.
+// A check of pages, which anyone may write.
+type RuleHandler interface {
+	// Raises a concern for each problem.
 	Check(ctx context.Context, req *Page) (*Report, error)
 }
 
-// UnimplementedLinksHandler fails every call with [rpc.Unimplemented].
+// UnimplementedRuleHandler fails every call with [rpc.Unimplemented].
 // A handler that embeds it still compiles when the schema gains a method.
-type UnimplementedLinksHandler struct{}
+type UnimplementedRuleHandler struct{}
 
 // Check fails with [rpc.Unimplemented].
-func (UnimplementedLinksHandler) Check(context.Context, *Page) (*Report, error) {
-	return nil, rpc.Errorf(rpc.Unimplemented, "%s is not implemented", LinksCheckMethod)
+func (UnimplementedRuleHandler) Check(context.Context, *Page) (*Report, error) {
+	return nil, rpc.Errorf(rpc.Unimplemented, "%s is not implemented", RuleCheckMethod)
 }
 
-// NewLinksService returns h as a service, for plugin.Main.
-func NewLinksService(h LinksHandler) *rpc.Service {
-	return rpc.NewService(LinksInfo, h, routesOfLinks()...)
+// NewRuleService returns h as a service, for plugin.Main.
+func NewRuleService(h RuleHandler) *rpc.Service {
+	return rpc.NewService(RuleInfo, h, routesOfRule()...)
 }
 
-// NewConfigurableLinksService returns a service that calls build once for each
+// NewConfigurableRuleService returns a service that calls build once for each
 // configuration. A handler that is an io.Closer is closed when its configuration is released.
-func NewConfigurableLinksService(build func(context.Context, *Settings) (LinksHandler, error)) *rpc.Service {
-	return rpc.NewConfigurableService(LinksInfo, build, routesOfLinks()...)
+func NewConfigurableRuleService(build func(context.Context, *Settings) (RuleHandler, error)) *rpc.Service {
+	return rpc.NewConfigurableService(RuleInfo, build, routesOfRule()...)
 }
 
-func routesOfLinks() []rpc.Route[LinksHandler] {
-	return []rpc.Route[LinksHandler]{
-		rpc.HandleUnary(LinksCheckMethod, LinksHandler.Check),
+func routesOfRule() []rpc.Route[RuleHandler] {
+	return []rpc.Route[RuleHandler]{
+		rpc.HandleUnary(RuleCheckMethod, RuleHandler.Check),
 	}
 }

@@ -55,7 +55,7 @@ func (m *Report) String() string    { return codec.Sprint(m) }
 
 // Settings is the table audit.Settings.
 type Settings struct {
-	// Links that begin with one of these are not checked.
+	// What begins with one of these is not checked.
 	Ignore []string `json:"ignore"`
 }
 

@@ -15,11 +15,11 @@ import (
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
-func main() { plugin.Main(audit.NewConfigurableLinksService(newChecker)) }
+func main() { plugin.Main(audit.NewConfigurableRuleService(newChecker)) }
 
 type checker struct{ ignore []string }
 
-func newChecker(_ context.Context, settings *audit.Settings) (audit.LinksHandler, error) {
+func newChecker(_ context.Context, settings *audit.Settings) (audit.RuleHandler, error) {
 	return checker{settings.Ignore}, nil
 }
 

@@ -39,11 +39,11 @@ func TestABrokenLinkIsAConcernAndEachTextIsParsedOnce(t *testing.T) {
 	parser := new(wordParser)
 	h := plugintest.StartHost(t, []plugintest.Plugin{
 		{Name: "markdown", Services: []*rpc.Service{audit.NewMarkdownService(parser)}},
-		{Name: "links", Services: []*rpc.Service{audit.NewConfigurableLinksService(newChecker)}, Calls: []string{"markdown"}},
+		{Name: "links", Services: []*rpc.Service{audit.NewConfigurableRuleService(newChecker)}, Calls: []string{"markdown"}},
 	}, host.WithServices(audit.NewFilesService(pages{"a.md": "b.md gone.md b.md", "b.md": ""})))
 
 	ctx, concerns := rpc.CollectConcerns(t.Context())
-	report, err := audit.NewLinksClient(h.Plugin("links")).Check(ctx, &audit.Page{Path: "a.md"})
+	report, err := audit.NewRuleClient(h.Plugin("links")).Check(ctx, &audit.Page{Path: "a.md"})
 	if err != nil {
 		t.Fatal(err)
 	}
