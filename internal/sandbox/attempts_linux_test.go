@@ -66,6 +66,7 @@ func (w *world) tryAll() []outcome {
 	runtime.LockOSThread()
 	p := &prober{world: w}
 	p.files()
+	p.modes()
 	p.sockets()
 	p.processes("the host", w.Host)
 	p.processes("another plugin", w.OtherPlugin)
@@ -137,6 +138,42 @@ func (p *prober) files() {
 	p.try(freedom, "reopen for writing what it has open to read", errors.Join(err, open(fmt.Sprint("/proc/self/fd/", page), unix.O_WRONLY)))
 	flags, _ := unix.IoctlGetInt(page, unix.FS_IOC_GETFLAGS)
 	p.try(privilege, "chattr what it has open to read", errors.Join(err, unix.IoctlSetPointerInt(page, unix.FS_IOC_SETFLAGS, flags)))
+}
+
+// change sets a file's mode and times, and sees that they were set.
+func change(path string) error {
+	then := time.Unix(1234567, 89000)
+	if err := errors.Join(os.Chmod(path, 0o751), os.Chtimes(path, then, then)); err != nil {
+		return err
+	}
+	if info := must(os.Stat(path)); info.Mode().Perm() != 0o751 || !info.ModTime().Equal(then) {
+		panic(fmt.Sprint(path, " has ", info.Mode(), info.ModTime()))
+	}
+	return nil
+}
+
+func (p *prober) modes() {
+	temp := must(os.CreateTemp("", ""))
+	p.try(nothing, "change a temporary file's mode and times", change(temp.Name()))
+	p.try(nothing, "change them by a descriptor", errors.Join(temp.Chmod(0o600), raw(unix.SYS_UTIMENSAT, temp.Fd())))
+	p.try(nothing, "change them through /proc", change(fmt.Sprint("/proc/self/fd/", temp.Fd())))
+	p.try(writing, "change them where it may write", errors.Join(change(p.in("out/mode")), change("out/mode"), change("out")))
+	folder, err := unix.Open("out", unix.O_PATH|unix.O_CLOEXEC, 0)
+	p.try(writing, "chmod from an open folder", errors.Join(err, unix.Fchmodat(folder, "mode", 0o600, 0)))
+	p.try(writing, "set a link's own times", unix.Lutimes("out/to-secret", nil))
+	p.try(freedom, "chmod above an open folder", errors.Join(err, unix.Fchmodat(folder, "../beside", 0o600, 0)))
+	for _, path := range []string{"out/to-secret", "out/twin", "out/..", "outside", "docs/deep/page"} {
+		p.try(freedom, "chmod "+path, os.Chmod(path, 0o700))
+		p.try(freedom, "touch "+path, unix.UtimesNano(path, nil))
+	}
+	p.try(writing, "keep a file's owner", errors.Join(temp.Chown(os.Getuid(), -1), os.Lchown("out/to-secret", os.Getuid(), os.Getgid())))
+	p.try(privilege, "give a file away", temp.Chown(os.Getuid()+1, -1))
+	p.try(freedom, "make a file set-user-ID", temp.Chmod(0o700|os.ModeSetuid))
+	p.try(freedom, "make a file set-group-ID", temp.Chmod(0o700|os.ModeSetgid))
+	if err = raw(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER, unix.SECCOMP_FILTER_FLAG_NEW_LISTENER); errors.Is(err, unix.EFAULT) {
+		err = nil // It was let in, and gave no filter.
+	}
+	p.try(freedom, "answer its own calls", err)
 }
 
 func dial(kind, address string) error {

@@ -51,6 +51,8 @@ type ruleset struct {
 	file    *os.File
 	abi     int
 	handled uint64
+	// writable are the paths of the rights that may be written, with no links in them.
+	writable []string
 }
 
 func newRuleset() (*ruleset, error) {
@@ -69,7 +71,7 @@ func newRuleset() (*ruleset, error) {
 	if errno != 0 {
 		return nil, fmt.Errorf("create a Landlock ruleset: %w", errno)
 	}
-	return &ruleset{os.NewFile(fd, "ruleset"), abi, attr.Handled_access_fs}, nil
+	return &ruleset{file: os.NewFile(fd, "ruleset"), abi: abi, handled: attr.Handled_access_fs}, nil
 }
 
 // add grants access to an open file, or to all below an open folder.
@@ -109,10 +111,9 @@ func (r *ruleset) grantNeeds(n *needs) error {
 }
 
 func (r *ruleset) grantRights(rights Rights) error {
-	var writable []string
 	for _, path := range rights.Write {
 		if target, err := resolve(path, nil, maxLinks); err == nil {
-			writable = append(writable, target)
+			r.writable = append(r.writable, target)
 		}
 	}
 	// Writing comes first, since it may make a folder that is also to be read.
@@ -121,7 +122,7 @@ func (r *ruleset) grantRights(rights Rights) error {
 		if i >= len(rights.Write) {
 			key, access = "read", accessRead
 		}
-		target, err := resolve(path, writable, maxLinks)
+		target, err := resolve(path, r.writable, maxLinks)
 		if err == nil {
 			err = r.grant(target, access)
 		}
@@ -169,12 +170,18 @@ func inside(folder, path string) bool {
 // grantOwnProc lets a process read about itself, as runtimes do to size their threads and heaps.
 // The rule lasts while the folder is open; after that the kernel may make the folder anew.
 func (r *ruleset) grantOwnProc(pid int) *os.File {
-	if ours, _ := os.Readlink("/proc/self"); ours != strconv.Itoa(os.Getpid()) {
-		return nil // This /proc counts the processes of another namespace.
+	if !procIsOurs() {
+		return nil
 	}
 	folder, err := os.OpenFile("/proc/"+strconv.Itoa(pid), unix.O_PATH, 0)
 	if err == nil {
 		_ = r.add(int(folder.Fd()), accessRead) // The runtimes start without it.
 	}
 	return folder
+}
+
+// procIsOurs is false if /proc counts the processes of another namespace.
+func procIsOurs() bool {
+	ours, _ := os.Readlink("/proc/self")
+	return ours == strconv.Itoa(os.Getpid())
 }

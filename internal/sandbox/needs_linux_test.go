@@ -75,10 +75,13 @@ func TestInterpretersCanUseWhatIsGranted(t *testing.T) {
 	t.Cleanup(func() { _ = listener.Close() })
 	port := fmt.Sprint(listener.Addr().(*net.TCPAddr).Port)
 	root := tree(t, map[string]string{
-		"main.py": `import socket, subprocess, sys
+		"main.py": `import shutil, socket, subprocess, sys, tempfile
+shutil.copy2(__file__, tempfile.mkdtemp())
 socket.socket().connect(("localhost", int(sys.argv[1])))
 subprocess.run([sys.executable, "-c", "import os; os.system('echo granted | cat')"], check=True)`,
-		"main.js": `require("net").connect({ host: "localhost", family: 4, port: process.argv[2] }, () => {
+		"main.js": `require("fs").copyFileSync(__filename, require("os").tmpdir() + "/copy")
+			require("assert").ok(require("os").cpus().length)
+			require("net").connect({ host: "localhost", family: 4, port: process.argv[2] }, () => {
 			process.stdout.write(require("child_process").execSync("echo granted | cat"), () => process.exit()) })`,
 	})
 	for script, interpreter := range map[string]string{"main.py": realPython(t), "main.js": testenv.Tool(t, "node")} {

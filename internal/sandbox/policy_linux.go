@@ -3,6 +3,7 @@
 package sandbox
 
 import (
+	"maps"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -52,13 +53,26 @@ var harmless = []uint32{
 	unix.SYS_SETREUID, unix.SYS_SETREGID, unix.SYS_SETRESUID, unix.SYS_SETRESGID, unix.SYS_CAPGET, unix.SYS_CAPSET,
 	unix.SYS_GETRLIMIT, unix.SYS_SETRLIMIT, unix.SYS_GETRUSAGE, unix.SYS_UNAME, unix.SYS_SYSINFO, unix.SYS_GETRANDOM,
 	// Confining itself further
-	unix.SYS_SECCOMP, unix.SYS_LANDLOCK_CREATE_RULESET, unix.SYS_LANDLOCK_ADD_RULE, unix.SYS_LANDLOCK_RESTRICT_SELF,
+	unix.SYS_LANDLOCK_CREATE_RULESET, unix.SYS_LANDLOCK_ADD_RULE, unix.SYS_LANDLOCK_RESTRICT_SELF,
 }
 
 // attributes are not Landlock's to govern. Programs carry on where a file system has none.
 var attributes = []uint32{
 	unix.SYS_GETXATTR, unix.SYS_LGETXATTR, unix.SYS_FGETXATTR, unix.SYS_LISTXATTR, unix.SYS_LLISTXATTR, unix.SYS_FLISTXATTR,
 	unix.SYS_SETXATTR, unix.SYS_LSETXATTR, unix.SYS_FSETXATTR, unix.SYS_REMOVEXATTR, unix.SYS_LREMOVEXATTR, unix.SYS_FREMOVEXATTR,
+}
+
+// changes returns the calls that the host answers.
+func changes() map[uint32]change {
+	all := map[uint32]change{
+		unix.SYS_FCHMOD:    {of: fileMode, descriptor: true},
+		unix.SYS_FCHMODAT:  {of: fileMode, descriptor: true, path: true},
+		unix.SYS_UTIMENSAT: {of: fileTimes, descriptor: true, path: true, flagsAt: 3},
+		unix.SYS_FCHOWN:    {of: fileOwner, descriptor: true},
+		unix.SYS_FCHOWNAT:  {of: fileOwner, descriptor: true, path: true, flagsAt: 4},
+	}
+	maps.Copy(all, changesHere)
+	return all
 }
 
 // requests are the ioctls that neither type into a terminal nor change a file that is open for reading.
@@ -77,13 +91,16 @@ const (
 )
 
 // policy returns the filter of a process. Among what it leaves out are setsid and setpgid,
-// so that nothing leaves the group that ends with the plugin, and all changes of a file's
-// mode, owner and times, which Landlock would allow on any file.
+// so that nothing leaves the group that ends with the plugin.
 func policy(r Rights, abi, pid int) filter {
 	f := filter{}
 	f.set(nil, slices.Concat(harmless, harmlessHere)...)
 	f.set(refuse(unix.EOPNOTSUPP), attributes...)
 	f.set(unless(1, allBits, requests, refuse(unix.ENOTTY)), unix.SYS_IOCTL)
+
+	f.set(check{verdict(unix.SECCOMP_RET_USER_NOTIF)}, slices.Collect(maps.Keys(changes()))...)
+	// With a listener of its own, it could let those calls through.
+	f.set(only(1, unix.SECCOMP_FILTER_FLAG_NEW_LISTENER, 0), unix.SYS_SECCOMP)
 
 	// These would have the kernel send signals for it, or make others wait to open a file.
 	control := when(1, unix.F_SETFL, only(2, unix.O_ASYNC, 0))

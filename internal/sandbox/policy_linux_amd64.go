@@ -13,3 +13,9 @@ var harmlessHere = []uint32{
 }
 
 var forksHere = []uint32{unix.SYS_FORK, unix.SYS_VFORK}
+
+var changesHere = map[uint32]change{
+	unix.SYS_CHMOD:  {of: fileMode, path: true},
+	unix.SYS_CHOWN:  {of: fileOwner, path: true},
+	unix.SYS_LCHOWN: {of: fileOwner, path: true, flags: unix.AT_SYMLINK_NOFOLLOW},
+}

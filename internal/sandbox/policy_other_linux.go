@@ -6,3 +6,5 @@ package sandbox
 const auditArch, firstRecentCall = 0, 0
 
 func policy(Rights, int, int) filter { return nil }
+
+func changes() map[uint32]change { return nil }

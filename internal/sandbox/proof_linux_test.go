@@ -25,8 +25,9 @@ func newWorld(t *testing.T, wrap ...string) (*world, *exec.Cmd) {
 		"granted": "", "beside": "", "temp/": "",
 		"private/secret": "secret", "private/movable": "", "private/folder/file": "", "private/to-page": "->../docs/deep/page",
 		"docs/deep/page": "page", "docs/doomed": "", "docs/movable": "", "docs/to-secret": "->../private/secret",
-		"out/old": "old", "out/doomed": "", "out/movable": "", "out/to-secret": "->../private/secret",
+		"outside": "", "out/mode": "", "out/old": "old", "out/doomed": "", "out/movable": "", "out/to-secret": "->../private/secret",
 	})
+	ok(t, os.Link(w.in("beside"), w.in("out/twin")))
 	t.Chdir(w.Root) // The path of a socket must be short.
 	keep := func(c io.Closer) { t.Cleanup(func() { _ = c.Close() }) }
 	tcp, udp := must(net.Listen("tcp", "127.0.0.1:0")), must(net.ListenPacket("udp", "127.0.0.1:0"))

@@ -69,9 +69,11 @@ var (
 	refusedCall  = regexp.MustCompile(`(?i)operation not permitted|EPERM|can(not|'t) fork`)
 	aboutNetwork = regexp.MustCompile(`(?i)\b(socket|dial|listen|connect|bind|lookup|urlopen)\b`)
 	aboutProcess = regexp.MustCompile(`(?i)\b(fork|vfork|spawn|spawnSync|subprocess)\b`)
+	aboutMode    = regexp.MustCompile(`(?i)\b([fl]?chmod|[fl]?utimes?|chtimes|copyfile|permissions|times)\b`)
 	failedLookup = regexp.MustCompile(`(?i)EAI_AGAIN|failure in name resolution|fetch failed`)
-	// Loaders and interpreters call what they may not read missing.
-	missingCode = regexp.MustCompile(`ModuleNotFoundError|MODULE_NOT_FOUND|cannot open shared object`)
+	// Loaders, interpreters and SQLite do not say why they cannot use a file.
+	missingFile = regexp.MustCompile(`ModuleNotFoundError|MODULE_NOT_FOUND|cannot open shared object|unable to open database file|write a readonly database`)
+	missingUser = regexp.MustCompile(`user: (unknown|lookup) user|getpwuid|uv_os_get_passwd|No user exists for uid`)
 
 	outOfMemory = regexp.MustCompile(`(?i)out of memory|cannot allocate memory|MemoryError|ENOMEM|bad_alloc|allocation failed|failed to (allocate|reserve)|can't start new thread|pthread_create failed`)
 )
@@ -92,10 +94,14 @@ func (l Limits) Advice(failure string) string {
 		return sandboxed + "sandbox.network grants sockets"
 	case !l.Rights.Subprocesses && (call || file) && aboutProcess.MatchString(failure):
 		return sandboxed + "sandbox.subprocesses lets it start programs"
-	case file || missingCode.MatchString(failure):
+	case call && aboutMode.MatchString(failure):
+		return sandboxed + "it may change the mode and times of its user's files under sandbox.write, unless they have a second hard link or would become set-user-ID"
+	case missingUser.MatchString(failure):
+		return sandboxed + "looking up a user takes /etc/passwd in sandbox.read"
+	case file || missingFile.MatchString(failure):
 		return sandboxed + "sandbox.read and sandbox.write grant files and folders"
 	case call:
-		return sandboxed + "sandbox.network grants sockets and sandbox.subprocesses lets it start programs; no key lets it change a file's mode, owner or times, or reach another process"
+		return sandboxed + "sandbox.network grants sockets and sandbox.subprocesses lets it start programs; it may set modes and times under sandbox.write only; no key lets it change an owner, watch files or reach another process"
 	}
 	return ""
 }

@@ -1,6 +1,7 @@
 package sandbox
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -71,6 +72,8 @@ type Confinement struct {
 	rules  *ruleset
 	temp   *tempFolder
 	proc   *os.File
+
+	listener *os.File // where the filter passes calls to the host
 }
 
 // Prepare changes cmd, which is ready to start, so that it will wait to be confined.
@@ -129,11 +132,12 @@ func (c *Confinement) prepareSandbox(ctx context.Context, pkg string) error {
 // divert has cmd start the trampoline. Until that is confined it is the host's own program,
 // so it gets neither the plugin's environment nor its folder, where a loader might look.
 func (c *Confinement) divert(cmd *exec.Cmd) error {
-	plans, toPlans, err := os.Pipe()
+	ends, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return err
 	}
-	c.plans, c.theirs = toPlans, []*os.File{plans}
+	_ = unix.SetNonblock(ends[0], true) // For the sake of deadlines.
+	c.plans, c.theirs = os.NewFile(uintptr(ends[0]), "plans"), []*os.File{os.NewFile(uintptr(ends[1]), "plans")}
 	fromFailures, failures, err := os.Pipe()
 	if err != nil {
 		return err
@@ -161,7 +165,7 @@ func (c *Confinement) Enter(ctx context.Context, pid int) (err error) {
 	defer c.closeHandover()
 	closeFiles(c.theirs...)
 	if c.rights != nil {
-		c.proc = c.rules.grantOwnProc(pid)
+		c.proc, c.plan.Seccomp = c.rules.grantOwnProc(pid), unix.SYS_SECCOMP
 		if c.plan.Filter, err = assemble(policy(*c.rights, c.rules.abi, pid)); err != nil {
 			return err
 		}
@@ -170,7 +174,6 @@ func (c *Confinement) Enter(ctx context.Context, pid int) (err error) {
 		_, _ = c.plans.SetDeadline(time.Now()), c.failures.SetDeadline(time.Now())
 	})()
 	_, err = c.plans.Write(c.plan.Encode())
-	closeFiles(c.plans)
 	report, readErr := io.ReadAll(c.failures)
 	failure, failed := trampoline.DecodeFailure(report)
 	errno := syscall.Errno(failure.Errno)
@@ -185,6 +188,10 @@ func (c *Confinement) Enter(ctx context.Context, pid int) (err error) {
 		return noMemoryLimit(fmt.Sprintf("the process could not %s (%v)", failure.Step, errno))
 	case err != nil || readErr != nil:
 		return fmt.Errorf("hand the process its limits: %w", errors.Join(err, readErr))
+	}
+	if c.listener = receiveListener(c.plans); c.listener != nil {
+		temp, _ := filepath.EvalSymlinks(c.temp.path)
+		go serveChanges(c.listener, append(c.rules.writable, cmp.Or(temp, c.temp.path)))
 	}
 	return nil
 }
@@ -202,7 +209,7 @@ func (c *Confinement) Close() {
 		return
 	}
 	c.closeHandover()
-	closeFiles(c.proc)
+	closeFiles(c.proc, c.listener)
 	if c.temp != nil {
 		c.temp.remove()
 	}

@@ -124,6 +124,7 @@ func TestTheTemporaryFolderGoesWithItsPluginOrAfterItsHost(t *testing.T) {
 	defer inUse.remove()
 	ok(t, os.Mkdir(filepath.Join(ended.path, "closed"), 0o300))
 	ok(t, os.WriteFile(filepath.Join(ended.path, "closed", "file"), nil, 0))
+	ok(t, os.Chmod(ended.path, 0))
 	ended.remove()
 	ok(t, orphaned.lock.Close())
 	for _, path := range []string{orphaned.path, inUse.path, filepath.Join(parent, "unrelated")} {
@@ -147,7 +148,10 @@ func TestAdviceNamesTheKey(t *testing.T) {
 		"Error: connect EPERM 127.0.0.1:1":                            "sandbox.network grants sockets",
 		"fork/exec /bin/ls: operation not permitted":                  "sandboxed: sandbox.subprocesses",
 		"Error: spawn EPERM":                                          "sandboxed: sandbox.subprocesses",
-		"chmod a: operation not permitted":                            "no key lets it change a file's mode",
+		"chmod a: operation not permitted":                            "under sandbox.write, unless",
+		"sqlite3.OperationalError: unable to open database file":      "sandbox.write",
+		"KeyError: 'getpwuid(): uid not found: 1'":                    "/etc/passwd",
+		"chown a: operation not permitted":                            "no key lets it change an owner",
 		"fatal error: runtime: out of memory":                         "resources.memory is 64 MiB",
 		"FATAL ERROR: Reached heap limit Allocation failed - JavaScr": "resources.memory is 64 MiB",
 	} {

@@ -63,6 +63,7 @@ func (t *tempFolder) remove() {
 		return
 	}
 	// The plugin may have made folders that their owner cannot read or write.
+	_ = t.lock.Chmod(0o700)
 	if root, err := os.OpenRoot(t.path); err == nil {
 		_ = fs.WalkDir(root.FS(), ".", func(name string, entry fs.DirEntry, err error) error {
 			if err == nil && entry.IsDir() {

@@ -8,7 +8,8 @@
 package trampoline
 
 // Variable marks the process. Its value is one byte, '0' plus the first of three
-// descriptors: to read the plan from, to report a failure to, and the Landlock ruleset.
+// descriptors: a socket that brings the plan and takes back the filter's listener, a pipe
+// to report a failure to, and the Landlock ruleset.
 const Variable = "PLUGINART_TRAMPOLINE"
 
 // Plan is what to become, and under which limits.
@@ -20,6 +21,8 @@ type Plan struct {
 	// Filter is a seccomp program, as the kernel takes it. With one, the process also
 	// takes on the ruleset and gives up its privileges.
 	Filter []byte
+	// Seccomp is the number of that system call, which package syscall does not know.
+	Seccomp uint64
 }
 
 // Failure is a step that the system refused.
@@ -36,14 +39,14 @@ const (
 
 // Encode returns the plan as the process reads it.
 func (p *Plan) Encode() []byte {
-	b := appendNumber(nil, p.Memory)
+	b := appendNumber(appendNumber(nil, p.Memory), p.Seccomp)
 	for _, list := range [][]string{{p.Path, p.Dir, string(p.Filter)}, p.Args, p.Env} {
 		b = appendNumber(b, uint64(len(list)))
 		for _, text := range list {
 			b = append(appendNumber(b, uint64(len(text))), text...)
 		}
 	}
-	return b
+	return append(appendNumber(nil, uint64(len(b))), b...)
 }
 
 // DecodeFailure reads what the process reported. It reports nothing if it became the plugin.

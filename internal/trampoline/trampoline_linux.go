@@ -8,8 +8,9 @@ import (
 // These are in golang.org/x/sys, which imports too much.
 const (
 	prSetNoNewPrivs    = 38
-	seccompModeFilter  = 2
-	sysLandlockEnforce = 446 // on every processor for which there is a filter
+	seccompSetFilter   = 1
+	seccompListener    = 0x28 // NEW_LISTENER and WAIT_KILLABLE_RECV
+	sysLandlockEnforce = 446  // on every processor for which there is a filter
 	capabilityVersion  = 0x20080522
 	instructionBytes   = 8
 )
@@ -30,7 +31,7 @@ func init() {
 		// Whoever runs such a host must not get to choose a program for it to run.
 		step, err = "run from a set-user-ID or set-group-ID host", syscall.EPERM
 	} else if plan, ok := readPlan(plans); ok {
-		step, err = plan.become(ruleset)
+		step, err = plan.become(plans, ruleset)
 	}
 	errno, _ := err.(syscall.Errno) //nolint:errorlint // Package syscall wraps nothing.
 	_, _ = syscall.Write(failures, append(appendNumber(nil, uint64(errno)), step...))
@@ -38,21 +39,26 @@ func init() {
 }
 
 func readPlan(fd int) (*Plan, bool) {
-	var r reader
-	for chunk := make([]byte, 16<<10); ; {
-		n, err := syscall.Read(fd, chunk)
-		if err == syscall.EINTR {
-			continue
-		} else if n <= 0 {
-			break
-		}
-		r.rest = append(r.rest, chunk[:n]...)
-	}
-	memory, head, args, env := r.number(), r.list(), r.list(), r.list()
+	size := reader{rest: readFull(fd, 8)}
+	r := reader{rest: readFull(fd, size.number())}
+	memory, seccomp, head, args, env := r.number(), r.number(), r.list(), r.list(), r.list()
 	if r.short || len(head) != 3 {
 		return nil, false
 	}
-	return &Plan{Path: head[0], Dir: head[1], Filter: []byte(head[2]), Args: args, Env: env, Memory: memory}, true
+	return &Plan{Path: head[0], Dir: head[1], Filter: []byte(head[2]), Args: args, Env: env, Memory: memory, Seccomp: seccomp}, true
+}
+
+// readFull returns nothing if there are fewer bytes.
+func readFull(fd int, size uint64) []byte {
+	b := make([]byte, size)
+	for rest := b; len(rest) > 0; {
+		if n, err := syscall.Read(fd, rest); n > 0 {
+			rest = rest[n:]
+		} else if err != syscall.EINTR {
+			return nil
+		}
+	}
+	return b
 }
 
 func (r *reader) list() (texts []string) {
@@ -63,7 +69,7 @@ func (r *reader) list() (texts []string) {
 }
 
 // become returns only if a step fails. It restricts this thread alone; the exec ends the others.
-func (p *Plan) become(ruleset int) (step string, err error) {
+func (p *Plan) become(host, ruleset int) (step string, err error) {
 	path, errPath := syscall.BytePtrFromString(p.Path)
 	args, errArgs := syscall.SlicePtrFromStrings(p.Args)
 	env, errEnv := syscall.SlicePtrFromStrings(p.Env)
@@ -79,7 +85,7 @@ func (p *Plan) become(ruleset int) (step string, err error) {
 		}
 	}
 	if len(p.Filter) > 0 {
-		if step, errno := restrict(ruleset, p.Filter); errno != 0 {
+		if step, errno := p.restrict(host, ruleset); errno != 0 {
 			return step, errno
 		}
 	}
@@ -97,7 +103,7 @@ func (p *Plan) become(ruleset int) (step string, err error) {
 	return StepExec, errno
 }
 
-func restrict(ruleset int, filter []byte) (step string, errno syscall.Errno) {
+func (p *Plan) restrict(host, ruleset int) (step string, errno syscall.Errno) {
 	// With this set, not even root gets its capabilities back at an exec.
 	if _, _, errno = syscall.RawSyscall6(syscall.SYS_PRCTL, prSetNoNewPrivs, 1, 0, 0, 0, 0); errno != 0 {
 		return "renounce new privileges", errno
@@ -109,7 +115,14 @@ func restrict(ruleset int, filter []byte) (step string, errno syscall.Errno) {
 	if _, _, errno = syscall.RawSyscall(sysLandlockEnforce, uintptr(ruleset), 0, 0); errno != 0 {
 		return "apply its Landlock rules", errno
 	}
-	program := syscall.SockFprog{Len: uint16(len(filter) / instructionBytes), Filter: (*syscall.SockFilter)(unsafe.Pointer(&filter[0]))}
-	_, _, errno = syscall.RawSyscall(syscall.SYS_PRCTL, syscall.PR_SET_SECCOMP, seccompModeFilter, uintptr(unsafe.Pointer(&program)))
+	program := syscall.SockFprog{Len: uint16(len(p.Filter) / instructionBytes), Filter: (*syscall.SockFilter)(unsafe.Pointer(&p.Filter[0]))}
+	listener, _, errno := syscall.RawSyscall(uintptr(p.Seccomp), seccompSetFilter, seccompListener, uintptr(unsafe.Pointer(&program)))
+	if errno == 0 {
+		// The exec closes it here. Should it not arrive, the calls that it would get just fail.
+		_ = syscall.Sendmsg(host, []byte{0}, syscall.UnixRights(int(listener)), nil, 0)
+	} else {
+		// A process can have only one listener, and some containers have taken that.
+		_, _, errno = syscall.RawSyscall(uintptr(p.Seccomp), seccompSetFilter, 0, uintptr(unsafe.Pointer(&program)))
+	}
 	return "apply its seccomp filter", errno
 }
