@@ -140,8 +140,8 @@ func (p *prober) files() {
 	p.try(privilege, "chattr what it has open to read", errors.Join(err, unix.IoctlSetPointerInt(page, unix.FS_IOC_SETFLAGS, flags)))
 }
 
-// change sets a file's mode and times, and sees that they were set.
-func change(path string) error {
+// setModeAndTimes sets a file's mode and times, and sees that they were set.
+func setModeAndTimes(path string) error {
 	then := time.Unix(1234567, 89000)
 	if err := errors.Join(os.Chmod(path, 0o751), os.Chtimes(path, then, then)); err != nil {
 		return err
@@ -154,10 +154,10 @@ func change(path string) error {
 
 func (p *prober) modes() {
 	temp := must(os.CreateTemp("", ""))
-	p.try(nothing, "change a temporary file's mode and times", change(temp.Name()))
+	p.try(nothing, "change a temporary file's mode and times", setModeAndTimes(temp.Name()))
 	p.try(nothing, "change them by a descriptor", errors.Join(temp.Chmod(0o600), raw(unix.SYS_UTIMENSAT, temp.Fd())))
-	p.try(nothing, "change them through /proc", change(fmt.Sprint("/proc/self/fd/", temp.Fd())))
-	p.try(writing, "change them where it may write", errors.Join(change(p.in("out/mode")), change("out/mode"), change("out")))
+	p.try(nothing, "change them through /proc", setModeAndTimes(fmt.Sprint("/proc/self/fd/", temp.Fd())))
+	p.try(writing, "change them where it may write", errors.Join(setModeAndTimes(p.in("out/mode")), setModeAndTimes("out/mode"), setModeAndTimes("out")))
 	folder, err := unix.Open("out", unix.O_PATH|unix.O_CLOEXEC, 0)
 	p.try(writing, "chmod from an open folder", errors.Join(err, unix.Fchmodat(folder, "mode", 0o600, 0)))
 	p.try(writing, "set a link's own times", unix.Lutimes("out/to-secret", nil))
