@@ -1,11 +1,21 @@
 package main
 
 import (
+	"flag"
 	"os"
 	"path/filepath"
 
 	"github.com/rogpeppe/go-internal/testscript"
 )
+
+var full = flag.Bool("scripts.full", false, "also run the parts of scripts that take minutes")
+
+// stopUnlessFull skips the rest of a script, unless -scripts.full is given.
+func stopUnlessFull(ts *testscript.TestScript, _ bool, _ []string) {
+	if !*full {
+		skipper{ts: ts}.Skipf("the rest needs -scripts.full")
+	}
+}
 
 // forge makes the repositories in a folder stand for those on github.com, for git
 // and the go command. Their modules go into a module cache of the script's own.

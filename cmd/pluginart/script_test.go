@@ -31,6 +31,7 @@ func TestMain(m *testing.M) {
 //	await FILE                   wait until a background program has made the file
 //	doc VERB ARGS...             follow a page of the manual; see [doc]
 //	forge DIR                    serve github.com from the git repositories in DIR
+//	full                         go on only under -scripts.full
 //	need TOOL...                 put tools on PATH, or skip (in CI, fail)
 //	only TOOL...                 leave nothing on PATH but pluginart and these
 //	[sandbox]                    a condition: this system can enforce one
@@ -60,7 +61,7 @@ func TestScripts(t *testing.T) {
 			return sandbox.Check(sandbox.Rights{}) == nil, nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"exits": exits, "await": await, "need": need, "only": only, "doc": doc, "forge": forge,
+			"exits": exits, "await": await, "need": need, "only": only, "doc": doc, "forge": forge, "full": stopUnlessFull,
 		},
 	})
 }
