@@ -185,6 +185,7 @@ func TestCachedRepliesOutliveARestartButNotANewProgram(t *testing.T) {
 		version()
 		wantError(t, r.try("exit"), rpc.Unavailable)
 		equal(t, "the pid in the reply", int(version().N), first)
+		r.pid() // On Windows the program is missing for a moment as it is replaced, so the restart must be over.
 		r.install("V=2")
 		wantError(t, r.try("exit"), rpc.Unavailable)
 		equal(t, "after a restart", version().Text, "2")

@@ -124,3 +124,25 @@ func TestAPluginCallsTheHostOutsideAnyCall(t *testing.T) {
 		}
 	})
 }
+
+func TestAPluginThatIsToldToStopFinishesItsCallsAndIsStartedAgain(t *testing.T) {
+	overEach(t, func(t *testing.T, r *rig) {
+		entered, open := r.gate()
+		pid := r.start().pid()
+		call := r.background("back")
+		<-entered
+		testenv.Terminate(t, pid)
+		for r.plugin.Status().State == host.StateReady {
+			ctx, cancel := context.WithTimeout(r.ctx, 50*time.Millisecond)
+			if _, err := r.client.Echo(ctx, &msg{}); err != nil {
+				wantError(t, err, rpc.DeadlineExceeded)
+			}
+			cancel()
+		}
+		next := r.background("pid")
+		open()
+		must(t, call())
+		must(t, next())
+		wantError(t, r.plugin.Status().LastError, rpc.Unavailable, "of its own accord")
+	})
+}
