@@ -1,4 +1,4 @@
-VERSION ?= v0.1.0
+VERSION ?= v0.2.0
 
 .PHONY: dist baselines test-migrating
 

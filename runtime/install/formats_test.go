@@ -9,9 +9,9 @@ import (
 	"github.com/pluginart/pluginart/internal/testenv"
 )
 
-// The files in testdata/format1 stand for what users have published and committed, so they never change.
+// These files stand for what users have published and committed, so they never change.
 func TestTheFirstFormatsAreStillReadAndWritten(t *testing.T) {
-	dir := filepath.Join("testdata", "format1")
+	dir := filepath.Join(testenv.Root(), "testdata", "released", "v0.2.0", "package")
 	u := newUser(t)
 	check(u.install(Request{Source: dir, Key: filepath.Join(dir, "key.pub")}))
 	if u.wantVersion("1.0.0"); get(u.lockPath()) != get(filepath.Join(dir, "pluginart.lock")) {

@@ -24,8 +24,10 @@ func TestReleasedSchemasKeepTheirHashes(t *testing.T) {
 func TestReleasedManifestsAreAccepted(t *testing.T) {
 	var all string
 	eachRelease(t, func(t *testing.T, r release) {
-		if _, err := manifest.Load(r.path("pluginart.toml")); err != nil {
-			t.Error(err)
+		for _, path := range must(filepath.Glob(r.path("*.toml"))) {
+			if _, err := manifest.Load(path); err != nil {
+				t.Error(err)
+			}
 		}
 		all += r.read("pluginart.toml")
 	})
