@@ -112,7 +112,7 @@ func (r *ruleset) grantNeeds(n *needs) error {
 
 func (r *ruleset) grantRights(rights Rights) error {
 	for _, path := range rights.Write {
-		if target, err := resolve(path, nil, maxLinks); err == nil {
+		if target, err := resolve(path, nil); err == nil {
 			r.writable = append(r.writable, target)
 		}
 	}
@@ -122,7 +122,7 @@ func (r *ruleset) grantRights(rights Rights) error {
 		if i >= len(rights.Write) {
 			key, access = "read", accessRead
 		}
-		target, err := resolve(path, r.writable, maxLinks)
+		target, err := resolve(path, r.writable)
 		if err == nil {
 			err = r.grant(target, access)
 		}
@@ -140,27 +140,27 @@ func (r *ruleset) grantRights(rights Rights) error {
 
 // resolve follows the links in an absolute path, which need not exist. It refuses one in
 // a writable folder: the plugin could have left it there, to be granted more at its next start.
-func resolve(path string, writable []string, links int) (string, error) {
-	if path == "/" || path == "." {
-		return path, nil
+func resolve(path string, writable []string) (string, error) {
+	found, links := "/", 0
+	for path != "" {
+		var name string
+		name, path, _ = strings.Cut(path, "/")
+		next := filepath.Join(found, name) // With no link in found, ".." means what it seems to.
+		target, err := os.Readlink(next)
+		switch {
+		case err != nil:
+			found = next
+			continue
+		case links == maxLinks:
+			return "", unix.ELOOP
+		case slices.ContainsFunc(writable, func(folder string) bool { return inside(folder, found) }):
+			return "", fmt.Errorf("%s is a symbolic link in a folder that the plugin may write: %w", next, fs.ErrPermission)
+		case filepath.IsAbs(target):
+			found = "/"
+		}
+		path, links = target+"/"+path, links+1
 	}
-	parent, err := resolve(filepath.Dir(path), writable, links)
-	if err != nil {
-		return "", err
-	}
-	path = filepath.Join(parent, filepath.Base(path))
-	target, err := os.Readlink(path)
-	switch {
-	case err != nil:
-		return path, nil
-	case links == 0:
-		return "", unix.ELOOP
-	case slices.ContainsFunc(writable, func(folder string) bool { return inside(folder, parent) }):
-		return "", fmt.Errorf("%s is a symbolic link in a folder that the plugin may write: %w", path, fs.ErrPermission)
-	case !filepath.IsAbs(target):
-		target = filepath.Join(parent, target)
-	}
-	return resolve(filepath.Clean(target), writable, links-1)
+	return found, nil
 }
 
 func inside(folder, path string) bool {

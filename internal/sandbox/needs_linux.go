@@ -11,6 +11,8 @@ import (
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/pluginart/pluginart/internal/fspath"
 )
 
 // needs collects what a program must read in order to run.
@@ -136,12 +138,7 @@ func (n *needs) libraries() {
 	}
 }
 
-func (n *needs) absolute(path string) string {
-	if filepath.IsAbs(path) {
-		return filepath.Clean(path)
-	}
-	return filepath.Join(n.dir, path)
-}
+func (n *needs) absolute(path string) string { return fspath.Join(n.dir, path) }
 
 func (n *needs) cgroup() {
 	for line := range strings.Lines(string(head("/proc/self/cgroup"))) {

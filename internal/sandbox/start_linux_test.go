@@ -117,6 +117,25 @@ func TestGrantedPaths(t *testing.T) {
 	must(os.ReadDir(in("new/folder")[0]))
 }
 
+func TestDotsAfterALinkMeanWhatTheKernelMeans(t *testing.T) {
+	needSandbox(t, Rights{})
+	root := tree(t, map[string]string{
+		"file": "wrong", "deep/file": "right", "deep/er/": "", "current": "->deep/er", "link": "->current/../file",
+		"run.sh": "echo wrong", "deep/run.sh": "echo right",
+	})
+	l := Limits{Rights: &Rights{Read: []string{root + "/link"}}}
+	for name, want := range map[string]string{"link": "right", "file": "open "} {
+		if got := run(t, l, selfCommand("cat", root+"/"+name)); !strings.HasPrefix(got, want) {
+			t.Errorf("%s gives %q", name, got)
+		}
+	}
+	script := exec.Command("/bin/sh", "../run.sh")
+	script.Dir = root + "/current"
+	if got := run(t, l, script); got != "right\n" {
+		t.Errorf("the script printed %q", got)
+	}
+}
+
 func TestTheTemporaryFolderGoesWithItsPluginOrAfterItsHost(t *testing.T) {
 	parent := tree(t, map[string]string{"unrelated/": ""})
 	t.Setenv("TMPDIR", parent)
