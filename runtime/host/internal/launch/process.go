@@ -122,10 +122,13 @@ func (p *process) advise() {
 		return
 	}
 	stderr := strings.Join(p.exit.Stderr, "\n")
-	if advice := p.limits.Advice(stderr); advice != "" {
+	advice := p.limits.Advice(stderr)
+	// A refusal that it had survived must not hide the likelier cause.
+	if p.limits.Memory > 0 && fault.MatchString(p.exit.Status+"\n"+stderr) && !strings.Contains(advice, p.limits.MemoryKey()) {
+		advice = "it may have run out of memory; " + p.limits.MemoryKey()
+	}
+	if advice != "" {
 		p.exit.Status += "; " + advice
-	} else if p.limits.Memory > 0 && fault.MatchString(p.exit.Status+"\n"+stderr) {
-		p.exit.Status += "; it may have run out of memory; " + p.limits.MemoryKey()
 	}
 }
 
