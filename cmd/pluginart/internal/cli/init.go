@@ -30,9 +30,6 @@ that, imports included.`,
 			return err
 		}
 		gen.Report(cmd.ErrOrStderr(), result.Edits)
-		if result.Note != "" {
-			cmd.PrintErrln("note:", result.Note)
-		}
 		return printNext(cmd, result)
 	}
 	return cmd

@@ -64,6 +64,9 @@ func scaffoldFlags(cmd *cobra.Command) *scaffold.Options {
 var plainWord = regexp.MustCompile(`^[\w./\\:][\w./\\:-]*$`)
 
 func printNext(cmd *cobra.Command, result *scaffold.Result) error {
+	if result.Note != "" {
+		cmd.PrintErrln("note:", result.Note)
+	}
 	dir, next := gen.Display(result.Dir), result.Next
 	if !plainWord.MatchString(dir) {
 		dir = "'" + strings.ReplaceAll(dir, "'", `'\''`) + "'"

@@ -49,13 +49,13 @@ func planInit(ctx context.Context, name string, opts Options) (*project, error) 
 	if err != nil {
 		return nil, err
 	}
+	p.Module = modulePath
 	if p.has(manifest.FileName) && opts.SDK && name == "" && opts.Schema == "" {
 		return p, p.switchToSDK(ctx)
 	}
 	if p.has(manifest.FileName) {
 		return nil, fmt.Errorf("%s already exists; add [[contracts]] and [[plugins]] to it and run `pluginart generate`", gen.Display(p.path(manifest.FileName)))
 	}
-	p.Module = modulePath
 	if p.has(p.PluginDir) || p.has(p.HostDir) {
 		p.PluginDir, p.HostDir = "cmd/"+p.Name+"-plugin", "cmd/"+p.Name+"-host"
 	}
@@ -68,6 +68,17 @@ func planInit(ctx context.Context, name string, opts Options) (*project, error) 
 	return p, nil
 }
 
+// lateInitNote warns of a module in which Go would initialize the runtime's earliest packages
+// after package os, and so after packages that can have effects.
+func lateInitNote(modulePath string) string {
+	if modulePath+"/" < "time." {
+		return ""
+	}
+	return modulePath + ` sorts after "time", and Go initializes packages in that order, so the init functions of a host's ` +
+		"packages will run again each time it starts a plugin with sandbox or resources.memory; keep them free of effects, " +
+		"or give the module a path that sorts earlier"
+}
+
 // switchToSDK gives the manifest a [runtime], and generates.
 func (p *project) switchToSDK(ctx context.Context) error {
 	file := p.path(manifest.FileName)
@@ -78,7 +89,7 @@ func (p *project) switchToSDK(ctx context.Context) error {
 	if m.Runtime != (manifest.Runtime{}) {
 		return fmt.Errorf("%s: the manifest already says where the runtime is; `pluginart generate` keeps it in step", m.Runtime.Pos)
 	}
-	m.Runtime.Dir = p.path(sdkRuntimeDir)
+	m.Runtime.Dir, p.note = p.path(sdkRuntimeDir), lateInitNote(p.Module)
 	if p.plan, err = gen.Project(ctx, m, gen.Options{Notes: io.Discard}); err != nil {
 		return err
 	}

@@ -116,6 +116,7 @@ func (p *project) addAll(k *kind, opts Options) error {
 	p.GenDir = strings.ReplaceAll(k.genDir, "PACKAGE", p.Package)
 	if opts.SDK {
 		p.GenDir, p.RuntimeDir = path.Join(path.Dir(sdkRuntimeDir), p.Package), sdkRuntimeDir
+		p.note = lateInitNote(p.Module)
 	}
 	source, err := p.addSchema(k, opts)
 	if err != nil {
