@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/pluginart/pluginart/internal/testenv"
+	"github.com/pluginart/pluginart/internal/version"
 )
 
 var emulate = flag.Bool("emulate", false, "cross-compile, and run the programs under wine and qemu-user")
@@ -38,7 +39,7 @@ func newEmulator(t *testing.T, goos, goarch, runner string) *emulator {
 	}
 	e := &emulator{goos: goos, goarch: goarch, runner: testenv.Tool(t, runner)}
 	e.dir = filepath.Join(testenv.Root(), ".tools", goos+"-"+goarch)
-	e.env = []string{"GOOS=" + goos, "GOARCH=" + goarch, "CGO_ENABLED=0", "GOGC=400"}
+	e.env = []string{"GOOS=" + goos, "GOARCH=" + goarch, "CGO_ENABLED=0", "GOGC=400", "PLUGINART_KEY_PASSWORD="}
 	e.buildFlags = []string{"-ldflags=-s -w"}
 	must(t, os.MkdirAll(e.dir, 0o755))
 	return e
@@ -50,7 +51,7 @@ func wine(t *testing.T) *emulator {
 	linker, server := testenv.Tool(t, "x86_64-w64-mingw32-ld"), testenv.Tool(t, "wineserver")
 	prefix := filepath.Join(e.dir, "prefix")
 	e.env = append(e.env, "WINEPREFIX="+prefix, "WINEDEBUG=-all", "WINEDLLOVERRIDES=mscoree,mshtml,winemenubuilder.exe=", "DISPLAY=")
-	e.extension, e.buildFlags = ".exe", []string{"-tags=wine", "-ldflags=-s -w -checklinkname=0"} // See testenv/wine_windows.go.
+	e.extension, e.buildFlags = ".exe", wineFlags(t)
 	must(t, os.MkdirAll(prefix, 0o755))
 	// The server outlasts the pause between two commands. It fails to start if an interrupted run has left one, which ends by itself.
 	if _, err := e.try(e.dir, server, "-p120"); err == nil {
@@ -68,6 +69,15 @@ func wine(t *testing.T) *emulator {
 		e.run(t, e.dir, linker, "--shared", "-e", "0", "-o", library, definition)
 	}
 	return e
+}
+
+// wineFlags link testenv/wine_windows.go into the tests, and through an overlay into the command.
+func wineFlags(t *testing.T) []string {
+	dir := t.TempDir()
+	source, overlay := filepath.Join(dir, "wine.go"), filepath.Join(dir, "overlay.json")
+	must(t, os.WriteFile(source, fmt.Appendf(nil, "package main\nimport _ %q\n", version.Module+"/internal/testenv"), 0o600))
+	must(t, os.WriteFile(overlay, fmt.Appendf(nil, `{"Replace": {%q: %q}}`, filepath.Join(testenv.Root(), "cmd", "pluginart", "wine.go"), source), 0o600))
+	return []string{"-tags=wine", "-ldflags=-s -w -checklinkname=0", "-overlay=" + overlay}
 }
 
 // build compiles a package by "go build" or "go test -c", and returns the program.

@@ -115,11 +115,8 @@ func (e *emulator) quickStart(t *testing.T, cli string) {
 
 	greet := func() {
 		t.Helper()
-		for _, output := range []string{e.emulated(t, dir, cli, "call", "hello", "Greet", `{"name":"Ada"}`), e.emulated(t, dir, host)} {
-			if !strings.Contains(output, "Hello, Ada!") {
-				t.Errorf("no greeting in:\n%s", output)
-			}
-		}
+		wantGreeting(t, e.emulated(t, dir, cli, greeting...))
+		wantGreeting(t, e.emulated(t, dir, host))
 	}
 	greet()
 	must(t, os.WriteFile(m.Path, []byte(releasedStarter), 0o600))
@@ -127,6 +124,36 @@ func (e *emulator) quickStart(t *testing.T, cli string) {
 	if e.extension != "" { // As `pluginart build` names it there.
 		must(t, os.Rename(plugin, plugin+e.extension))
 		greet()
+		e.ship(t, cli, dir)
+	}
+}
+
+// ship packages the starter that is built in dir, and installs it in another folder.
+// It is not for qemu, where the package would hold the script and not the program.
+func (e *emulator) ship(t *testing.T, cli, dir string) {
+	withoutBuild, _, _ := strings.Cut(releasedStarter, "build =")
+	must(t, os.WriteFile(filepath.Join(dir, manifest.FileName), []byte(withoutBuild), 0o600))
+	e.emulated(t, dir, cli, "keygen", "me.key")
+	e.emulated(t, dir, cli, "package", "hello", "--version=1.0.0", "--sign=me.key")
+	user := filepath.Join(filepath.Dir(dir), "user")
+	must(t, os.Mkdir(user, 0o700))
+	e.emulated(t, user, cli, "install", `..\hello\dist`, `--key=..\hello\me.key.pub`, "--yes", "--no-sandbox")
+	wantGreeting(t, e.emulated(t, user, cli, greeting...))
+	if text, _ := os.ReadFile(filepath.Join(user, manifest.FileName)); !strings.Contains(string(text), `source = "../hello/dist"`) {
+		t.Errorf("this manifest would not work on another system:\n%s", text)
+	}
+	e.emulated(t, user, cli, "remove", "hello")
+	if left, err := filepath.Glob(filepath.Join(user, ".pluginart", "installed", "*", "*")); err != nil || left != nil {
+		t.Errorf("remove leaves %v, %v", left, err)
+	}
+}
+
+var greeting = []string{"call", "hello", "Greet", `{"name":"Ada"}`}
+
+func wantGreeting(t *testing.T, output string) {
+	t.Helper()
+	if !strings.Contains(output, "Hello, Ada!") {
+		t.Errorf("no greeting in:\n%s", output)
 	}
 }
 
