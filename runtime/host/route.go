@@ -10,6 +10,7 @@ import (
 	"github.com/pluginart/pluginart/runtime/host/internal/pool"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
 	"github.com/pluginart/pluginart/runtime/internal/frame"
+	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/internal/tenant"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -97,7 +98,9 @@ func (p *Plugin) route(ctx context.Context, call *rpc.Call, pinned *pool.Member)
 	absent := p.host.roster.Load().generation
 	d, err := p.current()
 	if err != nil {
-		memo.Depend(ctx, absent)
+		if memo.Depend(ctx, absent); pinned != nil {
+			return refusal.Errorf(rpc.Unavailable, "a reload has removed the plugin")
+		}
 		return err
 	}
 	if pinned == nil {

@@ -143,7 +143,7 @@ func (h *Host) newEventQueue() *queue.Queue[Event] {
 	}
 	deliver := func(e Event) {
 		for _, listen := range h.listeners {
-			<-h.apart("an event listener", func() error { listen(e); return nil })
+			_ = <-h.apart("an event listener", func() error { listen(e); return nil }) //nolint:staticcheck // A panic has been logged.
 		}
 	}
 	return queue.New(maxQueuedEvents, deliver, func(count int) {

@@ -219,6 +219,17 @@ func TestACachedReplyNeedsNoProcessAndEndsWithAPluginThatItCalled(t *testing.T) 
 	})
 }
 
+func TestAPinOnARemovedPluginIsUnavailable(t *testing.T) {
+	h := open(t, []host.Spec{specOf(t, "p", plugin.Options{}, echo)})
+	pinned, err := h.Plugin("p").Pin(t.Context())
+	if err = errors.Join(err, h.Update(t.Context(), nil)); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := testapi.NewTestClient(pinned).Do(t.Context(), &msg{}); rpc.CodeOf(err) != rpc.Unavailable {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestAPluginCallsOnlyTheServicesThatItIsGranted(t *testing.T) {
 	for want, granted := range map[rpc.Code][][]string{rpc.OK: {nil, {testapi.BackInfo.Name}}, rpc.PermissionDenied: {{}, {"other.Service"}}} {
 		for _, services := range granted {
@@ -305,8 +316,10 @@ func TestAPanicInTheCallersLoopStaysTheCallers(t *testing.T) {
 				t.Errorf("recovered %v with %+v", value, h.Plugin("p").Status())
 			}
 		}()
-		for range client(h, "p").Down(t.Context(), &msg{}) {
-			panic("mine")
+		for _, err := range client(h, "p").Down(t.Context(), &msg{}) {
+			if err == nil {
+				panic("mine")
+			}
 		}
 	})
 }
