@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/project"
@@ -199,12 +200,8 @@ func (p *packer) describe(ctx context.Context, s *stage) (d installed.Descriptio
 		Transport: p.plugin.Transport, StartupTimeout: max(p.plugin.StartupTimeout, time.Minute), MaxRestarts: -1,
 	}
 	spec.Path, spec.Args = d.Command(s.dir, interpreter)
-	h, err := host.New(ctx, []host.Spec{spec}, host.WithLogger(p.Logger))
+	services, err := p.try(ctx, spec)
 	if err != nil {
-		return d, fmt.Errorf("the packaged plugin does not start: %w", err)
-	}
-	services, err := h.Plugin(d.Name).Services(ctx)
-	if err = errors.Join(err, h.Close()); err != nil {
 		return d, err
 	}
 	for _, service := range services {
@@ -214,6 +211,27 @@ func (p *packer) describe(ctx context.Context, s *stage) (d installed.Descriptio
 	slices.SortFunc(d.Services, func(a, b installed.Service) int { return strings.Compare(a.Name, b.Name) })
 	d.Rights, err = p.rights(services)
 	return d, err
+}
+
+// try starts a plugin and returns what it serves. The application's services are not
+// here, so a start that fails after asking for one says nothing against the package.
+func (p *packer) try(ctx context.Context, spec host.Spec) ([]*rpc.ServiceInfo, error) {
+	var served atomic.Pointer[[]*rpc.ServiceInfo]
+	var calledHost atomic.Bool
+	h, err := host.New(ctx, []host.Spec{spec}, host.WithLogger(p.Logger),
+		host.WithHandshakes(func(_ string, services []*rpc.ServiceInfo) { served.Store(&services) }),
+		host.WithFallback(rpc.ConnFunc(func(_ context.Context, call *rpc.Call) error {
+			calledHost.Store(true)
+			return rpc.Errorf(rpc.Unimplemented, "nothing serves %s while a plugin is packaged", call.Method.Service.Name)
+		})))
+	switch {
+	case err == nil:
+		return *served.Load(), h.Close()
+	case calledHost.Load() && served.Load() != nil && ctx.Err() == nil:
+		p.Logger.WarnContext(ctx, "its start needs the host's services, so it was tried no further", "error", err)
+		return *served.Load(), nil
+	}
+	return nil, fmt.Errorf("the packaged plugin does not start: %w", err)
 }
 
 func (s *stage) fill(d *installed.Description) {
