@@ -41,7 +41,11 @@ func LockPath(m *manifest.Manifest) string {
 
 // Store returns the folder that holds a manifest's packages.
 func Store(m *manifest.Manifest) string {
-	return filepath.Join(m.Dir, ".pluginart", "installed"+strings.TrimPrefix("-"+stem(m), "-pluginart"))
+	name := "installed"
+	if stem(m) != "pluginart" {
+		name += "-" + stem(m)
+	}
+	return filepath.Join(m.Dir, ".pluginart", name)
 }
 
 // Folder returns the name in the store of the pin's package for a platform.

@@ -170,6 +170,9 @@ func (r *Release) Extends(earlier *Release) error {
 			return fmt.Errorf("version %s for %s has sha256 %s, not %s", r.Version, platform, now.SHA256, before.SHA256)
 		}
 	}
+	if _, anywhere := earlier.Archives[Anywhere]; anywhere && len(r.Archives) > len(earlier.Archives) {
+		return fmt.Errorf("version %s is for any platform, and a further archive would take that one's place", r.Version)
+	}
 	if !r.Rights.Equal(earlier.Rights) {
 		return fmt.Errorf("version %s asks for other rights", r.Version)
 	}

@@ -3,6 +3,7 @@
 package repository
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -59,6 +60,16 @@ func parseIndex(data, signature []byte) (*Index, error) {
 		}
 	}
 	return x, nil
+}
+
+// checkUnderstood fails if writing the index again would drop members that a later pluginart put there.
+func (x *Index) checkUnderstood() error {
+	strict := json.NewDecoder(bytes.NewReader(x.data))
+	strict.DisallowUnknownFields()
+	if err := strict.Decode(new(Index)); err != nil && x.data != nil {
+		return fmt.Errorf("its index has more than this pluginart could write back (%w): upgrade pluginart", err)
+	}
+	return nil
 }
 
 // Compare orders two versions as Semantic Versioning does.

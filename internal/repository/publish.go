@@ -77,6 +77,9 @@ func (x *Index) add(name string, release *installed.Release, key *SecretKey) err
 			return fmt.Errorf("%w; if the index is yours as it stands, delete %s and package again", err, signatureFile)
 		}
 	}
+	if err := x.checkUnderstood(); err != nil {
+		return err
+	}
 	known := x.Release(release.Version)
 	if known == nil {
 		known = &installed.Release{Version: release.Version, Services: release.Services, Rights: release.Rights, Archives: map[string]installed.Archive{}}
@@ -91,7 +94,12 @@ func (x *Index) add(name string, release *installed.Release, key *SecretKey) err
 	if !known.Rights.Equal(release.Rights) || !slices.Equal(known.Services, release.Services) {
 		return fmt.Errorf("it has version %s already, with other services or rights; %s", release.Version, never)
 	}
+	before := *known
+	known.Archives = maps.Clone(known.Archives)
 	maps.Copy(known.Archives, release.Archives)
+	if err := known.Extends(&before); err != nil {
+		return fmt.Errorf("%w; %s", err, never)
+	}
 	if err := known.Check(); err != nil {
 		return err
 	}

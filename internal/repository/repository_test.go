@@ -65,6 +65,32 @@ func TestAFolderOnlyGrows(t *testing.T) {
 	}
 }
 
+func TestAnIndexFromALaterPluginartIsReadButNotRewritten(t *testing.T) {
+	dist := t.TempDir()
+	wantError(t, add(t, dist, "a", "1.0.0", "one", nil), "")
+	path := filepath.Join(dist, indexFile)
+	later := bytes.Replace(must(os.ReadFile(path)), []byte(`"version"`), []byte(`"withdrawn": true, "version"`), 1)
+	wantError(t, os.WriteFile(path, later, 0o600), "")
+	must(must(Open(dist, "", Options{})).Index(t.Context()))
+	wantError(t, add(t, dist, "a", "1.1.0", "two", nil), `"withdrawn"): upgrade pluginart`)
+}
+
+func TestAVersionForAnyPlatformGainsNoOther(t *testing.T) {
+	x := &Index{Name: "a"}
+	archive := installed.Archive{Size: 1, UnpackedSize: 1, SHA256: installed.Digest(nil), DescriptionSHA256: installed.Digest(nil)}
+	release := func(platforms ...string) *installed.Release {
+		r := &installed.Release{Version: "1.0.0", Archives: map[string]installed.Archive{}}
+		for _, platform := range platforms {
+			r.Archives[platform] = archive
+		}
+		return r
+	}
+	wantError(t, x.add("a", release("windows/amd64"), nil), "")
+	wantError(t, x.add("a", release(installed.Anywhere), nil), "")
+	wantError(t, x.add("a", release("linux/amd64"), nil), "never overwritten")
+	wantError(t, release(installed.Anywhere, "linux/amd64").Extends(release(installed.Anywhere)), "take that one's place")
+}
+
 func TestPublishNeverTakesBackWhatIsThere(t *testing.T) {
 	_, key := newKey(t, "")
 	to := must(Open(t.TempDir(), "", Options{}))

@@ -195,6 +195,24 @@ func TestAStrangerCannotTakeAnEntryByItsName(t *testing.T) {
 	}
 }
 
+func TestAnotherPackageOrAuthorInAnEntryIsAlwaysOffered(t *testing.T) {
+	a, stranger, sibling := newAuthor(t).release("1.0.0"), newAuthor(t).release("1.0.0"), newAuthor(t)
+	sibling.name = "other"
+	for _, req := range []Request{
+		{Source: stranger.dist, Key: stranger.public, Name: "hello"},
+		{Source: sibling.release("1.0.0").dist, Key: sibling.public, Name: "hello", Package: "other"},
+	} {
+		u := newUser(t)
+		check(u.install(Request{Source: a.dist, Key: a.public}))
+		if req.Package == "" {
+			check(os.Remove(u.lockPath()))
+		}
+		if check(u.install(req)); len(u.offers) != 2 || u.offers[0].Inherits || !strings.Contains(u.offers[1].String(), "takes over the rights") {
+			t.Errorf("%+v: offered %+v", req, u.offers)
+		}
+	}
+}
+
 func TestAnUpdateAsksOnlyForRightsThatAreNew(t *testing.T) {
 	a := newAuthor(t)
 	a.rights = installed.Rights{Read: []string{"docs"}, Network: true}
@@ -285,6 +303,28 @@ func TestOldVersionsGoButForTheLastAndThoseThatRun(t *testing.T) {
 	if got := u.store(); !slices.Equal(got, []string{"hello@1.2.0", "hello@1.3.0"}) {
 		t.Errorf("kept %v", got)
 	}
+}
+
+func TestTheVersionBeforeStaysWhenACheckoutMovesTheLock(t *testing.T) {
+	a, u, colleague := newAuthor(t).release("1.0.0"), newUser(t), newUser(t)
+	check(u.install(Request{Source: a.dist}))
+	a.release("1.1.0")
+	check(u.update())
+	check(colleague.install(Request{Source: a.release("1.2.0").dist}))
+	put(u.lockPath(), get(colleague.lockPath()))
+	check(u.sync())
+	if got := u.store(); !slices.Equal(got, []string{"hello@1.1.0", "hello@1.2.0"}) {
+		t.Errorf("kept %v", got)
+	}
+}
+
+func TestManifestsInOneFolderLeaveEachOthersFiles(t *testing.T) {
+	a, u := newAuthor(t).release("1.0.0"), newUser(t)
+	other := u.Installer
+	u.Manifest, other.Manifest = filepath.Join(u.dir, "dev.toml"), filepath.Join(u.dir, "pluginart-dev.toml")
+	check(u.install(Request{Source: a.dist}))
+	must(other.Install(t.Context(), Request{Source: a.dist, Name: "another"}))
+	u.wantVersion("1.0.0")
 }
 
 func TestAFailureWithNoLockKeepsTheFiles(t *testing.T) {

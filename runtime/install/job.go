@@ -21,6 +21,7 @@ type job struct {
 	keys   []manifest.Key // that make it so
 	grant  installed.Rights
 	newest bool // do not keep to the lock
+	heir   bool // the request gives the entry to another author or package
 
 	source *repository.Repository
 	index  *repository.Index // nil until it is needed
@@ -94,7 +95,11 @@ func (s *session) settle(ctx context.Context, j *job) (plugin Plugin, err error)
 		plugin.Previous = old.Version
 		s.keep(old)
 	}
-	return plugin, s.record(ctx, j, pin)
+	if err := s.record(ctx, j, pin); err != nil {
+		return plugin, err
+	}
+	s.keep(pin) // The lock may next change by other means, such as a checkout.
+	return plugin, nil
 }
 
 // record writes the entry and the pin, which is what makes hosts run the new files.

@@ -57,6 +57,7 @@ func (s *session) plan(ctx context.Context, req Request) (j *job, err error) {
 	if err != nil {
 		return nil, err
 	}
+	j.heir = !j.isNew && (j.entry.Key != old.Key || j.entry.Package != old.Package)
 	if err := canSandbox(j.entry); err != nil {
 		return nil, fmt.Errorf("%w\nwithout a sandbox %w", err, ErrNoSandbox)
 	}

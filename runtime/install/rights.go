@@ -34,6 +34,8 @@ type Offer struct {
 	Sandboxed bool
 	// Rights are those that the plugin does not have yet.
 	Rights Rights
+	// Inherits is set if another author or package takes over an entry, with its rights and settings.
+	Inherits bool
 	// Escapes is set if the rights let it change the manifest, the lock or installed files, and so gain others.
 	Escapes bool
 }
@@ -54,6 +56,7 @@ func (o Offer) String() string {
 	line(o.Key == "", "  is not verified by a signature")
 	list("serves", o.Services)
 	line(!o.Sandboxed, "  runs with NO sandbox, and so with all of your rights")
+	line(o.Inherits, "  takes over the rights, env and config that the manifest gives %s", o.Name)
 	r := o.Rights
 	none := installed.Rights(r).Equal(installed.Rights{})
 	line(none && o.Sandboxed, "  runs in a sandbox, and asks for no further rights")
@@ -82,8 +85,8 @@ func (s *session) approve(ctx context.Context, j *job, pin, old *installed.Pin) 
 	if offer.Sandboxed = j.entry.Sandbox != nil; !offer.Sandboxed {
 		j.grant = installed.Rights{Services: j.grant.Services, PassEnv: j.grant.PassEnv}
 	}
-	newAuthor := j.keys != nil && old != nil && old.Key != pin.Key
-	if !j.isNew && !newAuthor && j.grant.Equal(installed.Rights{}) {
+	offer.Inherits = j.heir || j.keys != nil && old != nil && old.Key != pin.Key
+	if !j.isNew && !offer.Inherits && j.grant.Equal(installed.Rights{}) {
 		return nil
 	}
 	if _, err := j.edit(s.Manifest, s.text); err != nil {
