@@ -67,6 +67,7 @@ func noMemoryLimit(why string) error { return unenforceable{"resources.memory", 
 var (
 	refusedFile  = regexp.MustCompile(`(?i)permission denied|EACCES`)
 	refusedCall  = regexp.MustCompile(`(?i)operation not permitted|EPERM|can(not|'t) fork`)
+	missingCall  = regexp.MustCompile(`(?i)function not implemented|ENOSYS`)
 	aboutNetwork = regexp.MustCompile(`(?i)\b(socket|dial|listen|connect|bind|lookup|urlopen)\b`)
 	aboutProcess = regexp.MustCompile(`(?i)\b(fork|vfork|spawn|spawnSync|subprocess)\b`)
 	aboutMode    = regexp.MustCompile(`(?i)\b([fl]?chmod|[fl]?utimes?|chtimes|copyfile|permissions|times)\b`)
@@ -96,6 +97,8 @@ func (l Limits) Advice(failure string) string {
 		return sandboxed + "sandbox.subprocesses lets it start programs"
 	case call && aboutMode.MatchString(failure):
 		return sandboxed + "it may change the mode and times of its user's files under sandbox.write, unless they have a second hard link or would become set-user-ID"
+	case missingCall.MatchString(failure) && aboutMode.MatchString(failure):
+		return sandboxed + "here it can set no mode or times, as the host is itself under a seccomp listener"
 	case missingUser.MatchString(failure):
 		return sandboxed + "looking up a user takes /etc/passwd in sandbox.read"
 	case file || missingFile.MatchString(failure):

@@ -170,6 +170,7 @@ func TestAdviceNamesTheKey(t *testing.T) {
 		"chmod a: operation not permitted":                            "under sandbox.write, unless",
 		"sqlite3.OperationalError: unable to open database file":      "sandbox.write",
 		"KeyError: 'getpwuid(): uid not found: 1'":                    "/etc/passwd",
+		"chmod a: function not implemented":                           "under a seccomp listener",
 		"chown a: operation not permitted":                            "no key lets it change an owner",
 		"fatal error: runtime: out of memory":                         "resources.memory is 64 MiB",
 		"FATAL ERROR: Reached heap limit Allocation failed - JavaScr": "resources.memory is 64 MiB",
