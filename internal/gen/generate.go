@@ -22,6 +22,7 @@ type Options struct {
 	Flatc        string    // its path; empty to look for it
 	RequireFlatc bool      // fail rather than skip the comparison with it
 	AddRuntime   bool      // give the runtime to each project that gets code and lacks it
+	SwitchToSDK  bool      // point the user's own Go files at the SDK too, and drop pluginart from go.mod
 	Notes        io.Writer // gets warnings, and a line if the comparison is skipped
 }
 
@@ -152,7 +153,7 @@ func (p *Plan) addContracts(ctx context.Context, contracts []manifest.Contract, 
 		_, _ = fmt.Fprintf(opts.Notes, "pluginart: skipped the comparison with flatc: %v\n", skipped)
 	}
 	if isSDK(rt) {
-		return p.UseSDK(rt, goModulesOf(contracts), opts.Notes)
+		return p.UseSDK(rt, goModulesOf(contracts), opts)
 	}
 	return p.tendGoModules(goModulesOf(contracts), opts)
 }

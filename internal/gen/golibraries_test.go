@@ -116,7 +116,7 @@ func writeSDK(t *testing.T, goMod, main string) string {
 		}
 	}
 	var p Plan
-	if err := p.UseSDK(manifest.Runtime{Dir: filepath.Join(dir, "rt")}, nil, io.Discard); err != nil {
+	if err := p.UseSDK(manifest.Runtime{Dir: filepath.Join(dir, "rt")}, nil, Options{Notes: io.Discard}); err != nil {
 		t.Fatal(err)
 	}
 	mustWrite(t, &p)

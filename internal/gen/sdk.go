@@ -6,9 +6,6 @@ import (
 	"fmt"
 	"go/ast"
 	"go/format"
-	"io"
-	"io/fs"
-	"os"
 	"path"
 	"path/filepath"
 	"runtime/debug"
@@ -91,10 +88,10 @@ func (p *Plan) adoptPlanned(s sdk) (err error) {
 	return nil
 }
 
-// UseSDK makes the Go code planned so far, and that of the modules with these
+// UseSDK makes the Go code planned so far, which goes to the modules with these
 // roots, import the runtime from where rt says. If that is a folder, it plans the
 // runtime there, with the extras that the folder's module imports.
-func (p *Plan) UseSDK(rt manifest.Runtime, roots []string, notes io.Writer) error {
+func (p *Plan) UseSDK(rt manifest.Runtime, roots []string, opts Options) error {
 	s, err := p.findSDK(rt)
 	if err != nil {
 		return err
@@ -103,7 +100,7 @@ func (p *Plan) UseSDK(rt manifest.Runtime, roots []string, notes io.Writer) erro
 		return err
 	}
 	if s.root != "" {
-		imported, err := p.adoptModule(s, s.root)
+		imported, err := p.tendSDKModule(s, s.root, opts)
 		if err == nil {
 			err = p.addSDK(s, imported)
 		}
@@ -115,11 +112,11 @@ func (p *Plan) UseSDK(rt manifest.Runtime, roots []string, notes io.Writer) erro
 		if s.root != "" && fspath.Real(root) == fspath.Real(s.root) {
 			continue
 		}
-		if _, err := p.adoptModule(s, root); err != nil {
+		if _, err := p.tendSDKModule(s, root, opts); err != nil {
 			return err
 		}
 		if mod, err := p.goMod(root); err == nil && !reaches(mod, root, s.importPath) {
-			_, _ = fmt.Fprintf(notes, "pluginart: %s lacks the SDK; run `go get %s/rpc` there\n", Display(filepath.Join(root, "go.mod")), s.importPath)
+			_, _ = fmt.Fprintf(opts.Notes, "pluginart: %s lacks the SDK; run `go get %s/rpc` there\n", Display(filepath.Join(root, "go.mod")), s.importPath)
 		}
 	}
 	return nil
@@ -129,68 +126,6 @@ func (p *Plan) UseSDK(rt manifest.Runtime, roots []string, notes io.Writer) erro
 func reaches(mod *modfile.File, root, pkg string) bool {
 	_, inWorkspace := fspath.Upwards(root, "go.work")
 	return inWorkspace || hasPathPrefix(pkg, mod.Module.Mod.Path) || provider(mod, pkg) != ""
-}
-
-// adoptModule moves a module from pluginart's own runtime to the SDK, and returns
-// the packages of the SDK that the user's files import.
-func (p *Plan) adoptModule(s sdk, root string) (imported []string, _ error) {
-	for _, name := range goFilesOf(root) {
-		src, err := p.Read(name)
-		if err != nil || isMarked(src) || !bytes.Contains(src, []byte(version.Module)) && !bytes.Contains(src, []byte(s.importPath)) {
-			delete(p.seen, name)
-			continue
-		}
-		// A file that is being written may not parse. What does of its imports still counts.
-		if moved, err := s.adopt(name, src); err == nil && !bytes.Equal(moved, src) {
-			p.Edit(name, moved)
-			src = moved
-		}
-		specs, _ := goImports(name, src)
-		for _, spec := range specs {
-			imported = append(imported, pathOf(spec))
-		}
-	}
-	return imported, p.dropOwnRuntime(root)
-}
-
-// goFilesOf lists a module's Go files, by the go command's rules for "./...".
-func goFilesOf(root string) (names []string) {
-	_ = fs.WalkDir(os.DirFS(root), ".", func(name string, entry fs.DirEntry, err error) error { // What cannot be read cannot be built.
-		full := filepath.Join(root, name)
-		switch {
-		case err != nil || name == ".":
-		case entry.IsDir():
-			_, notNested := os.Stat(filepath.Join(full, "go.mod"))
-			if notNested == nil || strings.ContainsAny(entry.Name()[:1], "._") || slices.Contains([]string{"vendor", "testdata", "node_modules"}, entry.Name()) {
-				return fs.SkipDir
-			}
-		case path.Ext(name) == ".go" && entry.Type().IsRegular():
-			names = append(names, full)
-		}
-		return nil
-	})
-	return names
-}
-
-// dropOwnRuntime takes pluginart's module out of a go.mod, unless a tool or a library needs it there.
-func (p *Plan) dropOwnRuntime(root string) error {
-	mod, err := p.goMod(root)
-	if err != nil {
-		return err
-	}
-	direct := slices.ContainsFunc(mod.Require, func(r *modfile.Require) bool { return r.Mod.Path == version.Module && !r.Indirect })
-	if !replacesWithCopy(mod) && (!direct || isTool(mod)) {
-		return nil
-	}
-	for _, r := range slices.Clone(mod.Replace) {
-		if r.Old.Path == version.Module {
-			err = errors.Join(err, mod.DropReplace(r.Old.Path, r.Old.Version))
-		}
-	}
-	if err = errors.Join(err, mod.DropRequire(version.Module)); err != nil {
-		return err
-	}
-	return p.editGoMod(root, mod, nil, debug.Module{})
 }
 
 func (p *Plan) addSDK(s sdk, imported []string) error {

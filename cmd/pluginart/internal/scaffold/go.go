@@ -119,7 +119,7 @@ func (p *project) useGoRuntime() error {
 		p.prepare = append(p.prepare, "go work use .")
 	}
 	if p.RuntimeDir != "" {
-		return p.plan.UseSDK(manifest.Runtime{Dir: p.path(p.RuntimeDir)}, nil, io.Discard)
+		return p.plan.UseSDK(manifest.Runtime{Dir: p.path(p.RuntimeDir)}, nil, gen.Options{SwitchToSDK: true, Notes: io.Discard})
 	}
 	return p.plan.UseGoRuntime(p.dir)
 }

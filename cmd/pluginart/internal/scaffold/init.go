@@ -79,18 +79,19 @@ func lateInitNote(modulePath string) string {
 		"or give the module a path that sorts earlier"
 }
 
-// switchToSDK gives the manifest a [runtime], and generates.
+// switchToSDK gives the manifest a [runtime] if it has none, generates, and rewrites the module's imports.
 func (p *project) switchToSDK(ctx context.Context) error {
 	file := p.path(manifest.FileName)
 	m, err := manifest.Load(gen.Display(file))
 	if err != nil {
 		return err
 	}
-	if m.Runtime != (manifest.Runtime{}) {
-		return fmt.Errorf("%s: the manifest already says where the runtime is; `pluginart generate` keeps it in step", m.Runtime.Pos)
+	named := m.Runtime.Dir != "" || m.Runtime.Import != ""
+	if !named {
+		m.Runtime.Dir, p.note = p.path(sdkRuntimeDir), lateInitNote(p.Module)
 	}
-	m.Runtime.Dir, p.note = p.path(sdkRuntimeDir), lateInitNote(p.Module)
-	if p.plan, err = gen.Project(ctx, m, gen.Options{Notes: io.Discard}); err != nil {
+	p.existed, p.next = true, []string{"go build ./...", "pluginart build"}
+	if p.plan, err = gen.Project(ctx, m, gen.Options{SwitchToSDK: true, Notes: io.Discard}); err != nil || named {
 		return err
 	}
 	data, err := p.plan.Read(file)
@@ -105,6 +106,5 @@ func (p *project) switchToSDK(ctx context.Context) error {
 	if _, err := manifest.Parse(m.Path, text); err != nil {
 		return fmt.Errorf("cannot add [runtime] to the manifest; set its key go to %q and run `pluginart generate`", sdkRuntimeDir)
 	}
-	p.existed, p.next = true, []string{"go build ./...", "pluginart build"}
 	return p.plan.EditText(file, text)
 }
