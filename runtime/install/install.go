@@ -131,7 +131,7 @@ func (in *Installer) each(ctx context.Context, names []string, newest bool) (plu
 		if len(names) > 0 && !slices.Contains(names, p.Name) || ctx.Err() != nil {
 			continue
 		}
-		if plugin, err := s.run(ctx, &job{entry: p, newest: newest}); p.Optional && errors.As(err, new(notForHere)) {
+		if plugin, err := s.run(ctx, &job{entry: p, newest: newest, spare: p.Optional}); p.Optional && errors.As(err, new(notForHere)) {
 			s.log.WarnContext(ctx, "an optional plugin is left out", "error", err)
 		} else if err != nil {
 			errs = append(errs, err)

@@ -144,6 +144,16 @@ func TestAnOptionalPluginForOtherMachinesIsLeftOut(t *testing.T) {
 	if check(u.sync()); !strings.Contains(u.log.String(), "left out") {
 		t.Error(u.log.String())
 	}
+
+	a := newAuthor(t)
+	a.platforms = []string{"aix/ppc64"}
+	u = newUser(t)
+	put(u.Manifest, fmt.Sprintf("version = 1\n[[plugins]]\nname = 'hello'\nsource = '%s'\noptional = true\n", a.release("1.0.0").dist))
+	check(u.sync())
+	u.Frozen = true
+	if check(u.sync()); !strings.Contains(get(u.lockPath()), "aix/ppc64") {
+		t.Errorf("it is not locked:\n%s", u.files())
+	}
 }
 
 func TestOnlyTheAuthorsIndexOfThatPackageIsAccepted(t *testing.T) {

@@ -1,6 +1,7 @@
 package install
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -21,6 +22,7 @@ type job struct {
 	keys   []manifest.Key // that make it so
 	grant  installed.Rights
 	newest bool // do not keep to the lock
+	spare  bool // it need not be packaged for this machine
 	heir   bool // the request gives the entry to another author or package
 
 	source *repository.Repository
@@ -68,17 +70,21 @@ func (s *session) settle(ctx context.Context, j *job) (plugin Plugin, err error)
 	if old != nil && (j.isNew || old.Package != j.entry.Package) {
 		pin, old = nil, nil
 	}
-	if pin == nil || j.newest {
+	unlocked := pin == nil
+	if unlocked || j.newest {
 		if pin, err = s.choose(ctx, j, old); err != nil {
 			return plugin, err
 		}
 	}
-	platform, err := pin.PlatformHere()
-	if err != nil {
-		return plugin, notForHere{err}
+	platform, elsewhere := pin.PlatformHere()
+	if elsewhere != nil && (!j.spare || !unlocked) {
+		return plugin, notForHere{elsewhere}
 	}
 	if err := s.approve(ctx, j, pin, old); err != nil {
 		return plugin, err
+	}
+	if elsewhere != nil { // The lock is for the other machines too.
+		return plugin, cmp.Or(s.record(ctx, j, pin), error(notForHere{elsewhere}))
 	}
 	files, err := s.fetch(ctx, j, pin, platform)
 	if err == nil {

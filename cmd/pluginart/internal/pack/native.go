@@ -28,7 +28,7 @@ func (p *packer) native(ctx context.Context, s *stage) error {
 	if command := goBuild(p.plugin.Build, out); command != nil {
 		err = p.compileGo(ctx, env, command)
 	} else if err = p.build(ctx, env); err == nil {
-		err = copyProgram(p.plugin.Path, out)
+		err = p.copyProgram(out)
 	}
 	if err != nil {
 		return err
@@ -67,11 +67,12 @@ func (p *packer) compileGo(ctx context.Context, env, command []string) error {
 	return nil
 }
 
-func copyProgram(path, to string) error {
+func (p *packer) copyProgram(to string) error {
+	path := p.plugin.Path
 	if found, err := exec.LookPath(path); err == nil {
 		path = found
 	}
-	if filepath.Base(filepath.Dir(path)) == "bin" && slices.Contains(interpreters, filepath.Base(path)) {
+	if filepath.Base(filepath.Dir(path)) == "bin" && slices.Contains(interpreters, p.tool()) {
 		return fmt.Errorf("%s only runs the plugin; a package holds a compiled program, or code that python3 or node runs", path)
 	}
 	return copyFile(path, to)

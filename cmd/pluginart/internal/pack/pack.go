@@ -118,7 +118,7 @@ func (p *packer) stages(ctx context.Context) (here *stage, wanted []*stage, err 
 
 // builder tells the plugin's language from its entry.
 func (p *packer) builder(ctx context.Context) (builder, error) {
-	switch program := strings.TrimSuffix(strings.ToLower(filepath.Base(p.plugin.Path)), ".exe"); {
+	switch program := p.tool(); {
 	case slices.Contains([]string{"node", "nodejs", "tsx"}, program):
 		return p.bundle, p.build(ctx, nil)
 	case pythonProgram.MatchString(program), slices.ContainsFunc(p.plugin.Build, isPythonBuild), isPythonScript(p.plugin.Path):
@@ -128,6 +128,15 @@ func (p *packer) builder(ctx context.Context) (builder, error) {
 		return p.python(ctx)
 	}
 	return p.native, nil
+}
+
+// tool returns the name of the program in the entry's path, or "" if that is the project's
+// own: a plugin may well be called python, node or go.
+func (p *packer) tool() string {
+	if goBuild(p.plugin.Build, "") != nil || filepath.Dir(p.plugin.Path) == filepath.Join(p.manifest.Dir, "bin") {
+		return ""
+	}
+	return strings.TrimSuffix(strings.ToLower(filepath.Base(p.plugin.Path)), ".exe")
 }
 
 // build runs the plugin's build command, if it has one.

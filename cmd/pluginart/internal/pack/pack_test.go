@@ -62,6 +62,23 @@ func TestPythonBringsWhatItImportsAndNothingElse(t *testing.T) {
 	}
 }
 
+func TestAPluginMayHaveTheNameOfAnInterpreter(t *testing.T) {
+	files := map[string]string{"bin/python": "#!/bin/sh\nfrom plugin.main import main\n", "bin/java": ""}
+	if entry, err := packerOf(t, "path = './bin/python'", files).pythonEntry(); err != nil || entry.module != "plugin.main" {
+		t.Errorf("got %+v, %v", entry, err)
+	}
+	if p := packerOf(t, "path = './bin/java'", files); p.copyProgram(filepath.Join(p.temp, "out")) != nil {
+		t.Error("the project's own program is refused")
+	}
+	for keys, want := range map[string]string{
+		"path = './node'\nbuild = ['go', 'build', '-o', 'node']": "", "path = './bin/node'": "", "path = 'node'": "node", "path = '.venv/bin/python'": "python",
+	} {
+		if got := packerOf(t, keys, nil).tool(); got != want {
+			t.Errorf("%s: got %q, want %q", keys, got, want)
+		}
+	}
+}
+
 func TestWhatABundleWouldLackIsRefused(t *testing.T) {
 	files := map[string]string{"missing.js": `import "absent"`, "addon.js": `require("./a.node")`, "a.node": "\x7fELF", "main.js": ""}
 	for args, want := range map[string]string{

@@ -90,7 +90,7 @@ func (p *packer) readOptional(name string) (string, error) {
 
 func (p *packer) findPython(ctx context.Context, oldest string) (string, error) {
 	candidates := []string{filepath.Join(p.manifest.Dir, ".venv", "bin", "python"), filepath.Join(p.manifest.Dir, ".venv", "Scripts", "python.exe")}
-	if filepath.IsAbs(p.plugin.Path) && pythonProgram.MatchString(strings.TrimSuffix(filepath.Base(p.plugin.Path), ".exe")) {
+	if filepath.IsAbs(p.plugin.Path) && pythonProgram.MatchString(p.tool()) {
 		candidates = slices.Insert(candidates, 0, p.plugin.Path)
 	}
 	if i := slices.IndexFunc(candidates, exists); i >= 0 {

@@ -71,7 +71,7 @@ type pythonEntry struct {
 func (p *packer) pythonEntry() (pythonEntry, error) {
 	path, args := p.plugin.Path, p.plugin.Args
 	switch {
-	case pythonProgram.MatchString(strings.TrimSuffix(strings.ToLower(filepath.Base(path)), ".exe")):
+	case pythonProgram.MatchString(p.tool()):
 		at := slices.IndexFunc(args, func(arg string) bool { return arg == "-m" || filepath.Ext(arg) == ".py" })
 		if at < 0 || args[len(args)-1] == "-m" {
 			return pythonEntry{}, fmt.Errorf("%s: args names neither a script nor -m MODULE", p.plugin.Pos)
