@@ -289,6 +289,7 @@ func TestARunFromBeforeAChangeIsNeitherJoinedNorKept(t *testing.T) {
 		var first sync.WaitGroup
 		first.Go(func() { r.want(t.Context(), t, "x", "run 1") })
 		time.Sleep(time.Second)
+		synctest.Wait()
 		r.renew("peer")
 		r.want(t.Context(), t, "x", "run 2")
 		r.want(t.Context(), t, "x", "run 2")
