@@ -2,6 +2,7 @@ package host
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"log/slog"
 	"slices"
@@ -86,15 +87,30 @@ func (h *Host) launchers(s *Spec) []launch.Launcher {
 			launcher = launch.NewInstalled(binary, s.installed)
 		}
 	default:
-		launcher = launch.Stream(func(ctx context.Context) (stream io.ReadWriteCloser, err error) {
-			err = <-h.apart("Spec.Connect", func() (err error) {
-				stream, err = s.Connect(ctx)
-				return err
-			})
-			return stream, err
-		})
+		launcher = launch.Stream(func(ctx context.Context) (io.ReadWriteCloser, error) { return h.connect(ctx, s) })
 	}
 	return slices.Repeat([]launch.Launcher{launcher}, s.Instances)
+}
+
+// connect does not wait for a Connect that ignores its context, which would hold up a start and Close.
+func (h *Host) connect(ctx context.Context, s *Spec) (io.ReadWriteCloser, error) {
+	var stream io.ReadWriteCloser
+	done := h.apart("Spec.Connect", func() (err error) {
+		stream, err = s.Connect(ctx)
+		return err
+	})
+	select {
+	case err := <-done:
+		return stream, err
+	case <-ctx.Done():
+		h.apart("closing a late stream", func() error {
+			if <-done != nil {
+				return nil
+			}
+			return stream.Close()
+		})
+		return nil, fmt.Errorf("Spec.Connect did not return within startup_timeout (%s): %w", s.StartupTimeout, ctx.Err())
+	}
 }
 
 // serve sends the plugin's calls here, those that wait included. The pool comes first,

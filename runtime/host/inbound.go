@@ -9,6 +9,7 @@ import (
 	"github.com/pluginart/pluginart/runtime/internal/conn"
 	"github.com/pluginart/pluginart/runtime/internal/frame"
 	"github.com/pluginart/pluginart/runtime/internal/refusal"
+	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
@@ -36,6 +37,8 @@ func (in *instance) Invoke(ctx context.Context, call *rpc.Call) error {
 	switch {
 	case call.Method.Service.Contract == nil:
 		return refusal.Errorf(rpc.ContractMismatch, "plugin %s called %s without naming its contract", spec.Name, call.Method)
+	case call.Method.Name == scope.MethodStart || call.Method.Name == scope.MethodRelease:
+		return refusal.Errorf(rpc.PermissionDenied, "plugin %s called %s, which only a host may", spec.Name, call.Method.Name)
 	case call.Plugin == "" && !spec.mayCall(call.Method.Service.Name):
 		return refusal.Errorf(rpc.PermissionDenied, "plugin %s may not call the host's %s; add that name to its services", spec.Name, call.Method.Service.Name)
 	case call.Plugin == "":

@@ -72,6 +72,9 @@ func (p *Plugin) Services(ctx context.Context) ([]*rpc.ServiceInfo, error) {
 		for _, service := range m.Offer.Infos() {
 			d.plugin.use(service)
 		}
+		if m.Offer.Caches() {
+			client.Peers = d.peers()
+		}
 		if len(d.Slots()) == 1 {
 			client.Process, client.Serving = pin{d.plugin, m}, m.Open
 		}

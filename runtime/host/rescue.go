@@ -23,6 +23,7 @@ func (h *Host) apart(what string, f func() error) <-chan error {
 			done <- err
 		}()
 		err = f()
+		_ = rpc.AsError(err) // Its methods may panic too, as those of a nil pointer do.
 	}()
 	return done
 }

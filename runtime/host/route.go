@@ -218,7 +218,7 @@ func (d *deployment) peers() (generations []context.Context) {
 // release drops a configuration of a server's client from each process that has it.
 func (d *deployment) release(ctx context.Context, call *rpc.Call) error {
 	for _, slot := range d.Slots() {
-		if slot.Process != nil {
+		if slot.Process != nil && !call.Config.IsZero() { // The default is not the client's.
 			_ = slot.Process.Conn.Invoke(ctx, new(*call)) // Failing that, its lifetime ends it.
 		}
 	}

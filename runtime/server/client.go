@@ -57,6 +57,9 @@ func (s *Server) serveClient(open context.Context, g *guest) (cut int64) {
 	c.offer.clients.Add(1)
 	defer c.offer.clients.Add(-1)
 	c.log.Info("host connected")
+	for _, generation := range c.Peers {
+		defer context.AfterFunc(generation, c.dismiss)()
+	}
 	var watching sync.WaitGroup
 	defer watching.Wait()
 	watching.Go(c.watch)

@@ -75,3 +75,27 @@ func TestHostsForgetTheRepliesOfAProgramThatChangedWhileIdle(t *testing.T) {
 	do(t, p, "")
 	eventually(t, "the new program answers", func() bool { return version() == "second" })
 }
+
+func TestHostsForgetRepliesWhenAPeerOnTheServerChanges(t *testing.T) {
+	t.Parallel()
+	manifest, signals := subjectManifest(t, `calls = ["peer"]`), make(chan os.Signal, 1)
+	text, err := os.ReadFile(manifest)
+	must(t, err)
+	setPeer := func(program string) {
+		must(t, os.WriteFile(manifest, []byte(string(text)+"\n[[plugins]]\nname = \"peer\"\nlazy = true\npath = \"./"+program+"\"\n"), 0o600))
+	}
+	setPeer("first")
+	s := serve(t, manifest, server.Options{}, host.ReloadOn(signals))
+	client := testapi.NewTestClient(connect(t, remoteSpec(nil, s.Address())))
+	runs := func() int64 {
+		res, err := client.Memo(testContext(t), &testapi.Msg{})
+		must(t, err)
+		return res.N
+	}
+	if first, again := runs(), runs(); first != again {
+		t.Fatal("the reply was not kept")
+	}
+	setPeer("second")
+	signals <- syscall.SIGHUP
+	eventually(t, "the request runs again", func() bool { return runs() > 1 })
+}

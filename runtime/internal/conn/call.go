@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"math"
+	"time"
 
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -181,7 +182,10 @@ func (c *Conn) each(ctx context.Context, k *call, deliver func([]byte) error) er
 			return rpc.AsError(err)
 		case item == nil && failure != nil:
 			return failure
-		case item == nil:
+		case item == nil: // A released peer may end normally at the deadline, before our timer has fired.
+			if deadline, ok := ctx.Deadline(); ok && time.Until(deadline) <= 0 {
+				return rpc.AsError(context.DeadlineExceeded)
+			}
 			return nil
 		}
 		if err := item.lend(deliver); err != nil {

@@ -82,7 +82,10 @@ func (r *room) fit(n Need) bool {
 	return true
 }
 
-func (r *room) full() bool { return r.taken.calls >= r.maxCalls || r.taken.handlers >= r.maxHandlers }
+// full also holds while nested calls have the peer at the point where it refuses any.
+func (r *room) full() bool {
+	return r.taken.calls >= r.maxCalls || r.taken.handlers >= r.maxHandlers || r.taken.load-spareCalls >= r.maxHandlers
+}
 
 func (r *room) occupy(u usage) {
 	r.mu.Lock()

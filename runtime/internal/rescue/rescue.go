@@ -22,7 +22,9 @@ func Run(log *slog.Logger, what string, f func() error, done func(error)) {
 		}
 		done(err)
 	}()
-	err = f()
+	if e := rpc.AsError(f()); e != nil { // The error's methods are the user's code too, and panic for a nil pointer.
+		err = e
+	}
 	returned = true
 }
 

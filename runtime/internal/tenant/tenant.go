@@ -24,6 +24,8 @@ type Tenant struct {
 	// are several. Serving ends when that takes no more. The host sets both; see [Greet].
 	Process any
 	Serving context.Context
+	// Peers each end when a plugin changes that the client's cached replies may depend on. The host sets them too.
+	Peers []context.Context
 }
 
 func (t *Tenant) tenant() *Tenant { return t }

@@ -62,6 +62,18 @@ func resolve(info *rpc.ServiceInfo) (*service, error) {
 // Infos returns the services in the order they were given.
 func (s *Set) Infos() []*rpc.ServiceInfo { return slices.Clone(s.infos) }
 
+// Caches reports whether any method is cached.
+func (s *Set) Caches() bool {
+	for _, service := range s.services {
+		for _, m := range service.Methods {
+			if m.Cached {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 // Pin fails unless a service has the contract hash, or that is empty.
 func (s *Set) Pin(contractHash string) error {
 	var found []string

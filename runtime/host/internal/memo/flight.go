@@ -36,6 +36,7 @@ type flight struct {
 type answer struct {
 	*entry
 	done chan struct{}
+	runs int // that have not landed
 }
 
 // Depend notes that the reply which ctx works on, if any, holds only while the generations last.
@@ -71,6 +72,7 @@ func (c *Cache) launch(ctx context.Context, k key, call *rpc.Call, r Request) *f
 	if earlier := c.flights[k]; earlier != nil {
 		f.first = earlier.first
 	}
+	f.first.runs++
 	c.flights[k] = f
 	run, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	run, concerns := rpc.CollectConcerns(run)
@@ -99,7 +101,9 @@ func (c *Cache) land(f *flight) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	good, k := f.err == nil && !f.result.depends.ended(), f.result.key
-	if latest := c.flights[k]; latest == f || latest != nil && good && latest.first == f.first {
+	f.first.runs--
+	f.overdue = true // While an earlier run hangs, this one stays to lead the next to their answer.
+	if latest := c.flights[k]; latest != nil && latest.first == f.first && (good || f.first.runs == 0) {
 		delete(c.flights, k)
 	}
 	if good && !closed(f.first.done) {

@@ -100,10 +100,12 @@ func (c *Cache) Invoke(ctx context.Context, call *rpc.Call, r Request) error {
 		}
 		done()
 		c.leave(f, ctx.Err() != nil)
+		// All who wait under this key came before the plugin changed, and would only run the request once each.
+		outdated := func(g context.Context) bool { return g != k.plugin && g.Err() != nil }
 		switch {
 		case closed(f.first.done) && !f.first.depends.ended():
 			return f.first.deliver(ctx, call, nil)
-		case closed(f.done) && (leads || !f.orphaned && !f.result.depends.ended()):
+		case closed(f.done) && (leads || !f.orphaned && !slices.ContainsFunc(f.result.depends, outdated)):
 			return f.result.deliver(ctx, call, f.err)
 		}
 	}

@@ -31,7 +31,8 @@ func (p *Pool) Invoke(ctx context.Context, call *rpc.Call, t Ticket) error {
 		}
 		// A process that is leaving refuses calls through no fault of theirs, but one
 		// that is gone before a call starts may have died of that call's configuration.
-		if outcome == conn.Lost || !m.gone() || !original.Config.IsZero() {
+		// And its own work has no other process to go to.
+		if outcome == conn.Lost || !m.gone() || !original.Config.IsZero() || t.Own {
 			failed++
 		}
 		if outcome == conn.Lost {

@@ -18,7 +18,7 @@ const (
 	minPingTimeout = 500 * time.Millisecond
 
 	// idleLooks is how many times in an idle timeout a process is looked at,
-	// which spares calls from reading the clock.
+	// which spares calls from reading the clock. A pause of the host costs it one look.
 	idleLooks = 8
 )
 
@@ -71,7 +71,6 @@ func (p *Process) watch(retired context.Context) ending {
 	ctx, cancel := context.WithCancel(retired)
 	defer cancel()
 	frozen := make(chan string, 1)
-	var idle <-chan time.Time
 	if p.policy.HealthInterval > 0 && !p.link.Debugged {
 		go func() {
 			if verdict := p.awaitFrozen(ctx); verdict != "" {
@@ -79,10 +78,12 @@ func (p *Process) watch(retired context.Context) ending {
 			}
 		}()
 	}
-	if p.policy.IdleTimeout > 0 && !p.link.Debugged {
-		idle = time.Tick(max(p.policy.IdleTimeout/idleLooks, time.Millisecond))
-	}
-	for usedAt := time.Now(); ; {
+	look := max(p.policy.IdleTimeout/idleLooks, time.Millisecond)
+	for unused := time.Duration(0); ; {
+		var idle <-chan time.Time
+		if p.policy.IdleTimeout > 0 && !p.link.Debugged {
+			idle = time.After(look)
+		}
 		select {
 		case <-ctx.Done():
 			return endRetired
@@ -90,8 +91,8 @@ func (p *Process) watch(retired context.Context) ending {
 			return endFrozen
 		case <-idle:
 			if p.Used() || p.kept.Load() {
-				usedAt = time.Now()
-			} else if time.Since(usedAt) >= p.policy.IdleTimeout {
+				unused = 0
+			} else if unused += look; unused >= p.policy.IdleTimeout {
 				return endIdle
 			}
 			continue
