@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/pluginart/pluginart/internal/testenv"
@@ -58,6 +59,18 @@ func TestAReloadFollowsWhatIsDiscovered(t *testing.T) {
 	specs, err := host.Discover("plugins/x-[bc]*", host.Spec{Dir: r.spec.Dir, Instances: 2})
 	must(t, err)
 	equal(t, "specs", fmt.Sprint(len(specs), " ", specs[2].Name, " ", specs[2].Optional, specs[2].Instances), "3 c true 2")
+}
+
+func TestAnOptionalPluginThatFailsAgainIsNotCalledReloaded(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	r.place("plugins/p", "exit 1")
+	r.openManifest(r.manifestAt("pluginart.toml", "[[discover]]\npath = 'plugins/*'\n"))
+	must(t, r.host.Reload(r.ctx))
+	r.place("plugins/p", "")
+	must(t, r.host.Reload(r.ctx))
+	eventually(t, "the reload that worked", func() bool { return strings.HasSuffix(r.kinds(), "started reloaded") })
+	equal(t, "reloads in "+r.kinds(), strings.Count(r.kinds(), "reloaded"), 1)
 }
 
 func TestServingStartsNoLazyPluginWhoseDescriptionIsCached(t *testing.T) {

@@ -184,7 +184,9 @@ func (h *Host) commit(before *roster, list []*Plugin, changes []change) {
 	for _, c := range changes {
 		if c.old != nil {
 			c.next.serve()
-			c.next.plugin.report(slog.LevelInfo, Event{Kind: EventReloaded})
+			if p := c.next.plugin; !c.next.spec.Optional || p.Status().State != StateFailed { // Otherwise it has just been reported as failed.
+				p.report(slog.LevelInfo, Event{Kind: EventReloaded})
+			}
 			c.old.retire()
 		}
 	}
