@@ -2,6 +2,7 @@ package project
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"io/fs"
 	"os"
@@ -63,7 +64,7 @@ func first(names []string, ok func(string) bool) string {
 func product(root string, m *manifest.Manifest, p *manifest.Plugin) (file string, builtAt time.Time) {
 	file = p.Path
 	if script := first(p.Args, isScript); script != "" {
-		file = fspath.Join(m.Dir, script)
+		file = fspath.Join(cmp.Or(p.Dir, m.Dir), script)
 	} else if _, err := os.Stat(file + ".exe"); err == nil && runtime.GOOS == "windows" {
 		file += ".exe"
 	}
@@ -79,8 +80,11 @@ func product(root string, m *manifest.Manifest, p *manifest.Plugin) (file string
 	}
 	builtAt = info.ModTime()
 	if nested && nodeSources.has(file) { // The compiler rewrites only the modules that changed.
-		_ = filepath.WalkDir(filepath.Join(root, top), func(_ string, entry fs.DirEntry, err error) error {
-			if err == nil && nodeSources.has(entry.Name()) {
+		_ = fs.WalkDir(os.DirFS(root), top, func(name string, entry fs.DirEntry, err error) error {
+			if err == nil && entry.IsDir() && holdsNoSources(filepath.Join(root, name)) {
+				return fs.SkipDir
+			}
+			if err == nil && nodeSources.has(name) && !isSource(name) {
 				if info, err := entry.Info(); err == nil && info.ModTime().After(builtAt) {
 					builtAt = info.ModTime()
 				}
