@@ -29,6 +29,12 @@ class Common(testapi.TestHandler):
     def answer(self, request: Msg) -> Msg:
         if request.text == "thread":
             return Msg(text=threading.current_thread().name)
+        if request.text == "fork and exit":
+            if not (pid := os.fork()):
+                sys.exit(99 if pluginart.canceled() else request.n)
+            return Msg(n=os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))
+        if request.text == "start a thread":
+            threading.Thread(target=outlast_main, args=[0.2]).start()
         return self.obey(request)
 
     def obey(self, request: Msg) -> Msg:
@@ -185,9 +191,10 @@ async def on_stop() -> None:
         await asyncio.sleep(600)
 
 
-def outlast_main() -> None:
+def outlast_main(seconds: float = 2) -> None:
     threading.main_thread().join()
-    time.sleep(2)
+    time.sleep(seconds)
+    print("flushed")
 
 
 if __name__ == "__main__":

@@ -120,6 +120,8 @@ def test_numpy_does_not_wrap_or_flatten(np: Any) -> None:
         ("floats", np.array([1e300]), "fits in 32 bits"),
         ("floats", np.zeros((2, 2), "f4"), "one dimension, got 2"),
         ("floats", np.array([1j]), "expected float32"),
+        ("floats", np.ma.array([1.0, 2.0], mask=[False, True]), "masked elements"),
+        ("strings", np.zeros((0, 2), "U1"), "one dimension, got 2"),
         ("longs", np.array([True]), "an array of bool"),
         ("longs", np.array(["1"]), "expected int64"),
         ("longs", np.array(["2020-01-01"], "M8[ns]"), "expected"),

@@ -28,6 +28,14 @@ class Passing(testapi.TestHandler):
         except RpcError as error:
             if request.text == "wrap":
                 raise LookupError("wrapped") from error
+            if request.text == "wrap twice":
+                inner = LookupError("wrapped")
+                inner.__cause__ = error
+                raise RuntimeError("again") from inner
+            if request.text == "group":
+                raise ExceptionGroup("tasks", [error]) from None
+            if request.text == "file":
+                raise with_details(FileNotFoundError("gone"), request) from None
             if request.text == "recode":
                 raise RpcError(Code.ABORTED, "recoded") from error
             if request.text == "hide":
@@ -56,6 +64,13 @@ def test_details_cross_nested_calls(client: testapi.TestClient, text: str, sent:
     assert details_of(caught.value, Msg) == [request] * want
     assert ("were dropped" in caught.value.message) == (0 < want < sent)
     assert detail_of(caught.value, Config) is None
+
+
+@pytest.mark.parametrize("text", ["wrap twice", "group", "file"])
+def test_other_exceptions_keep_the_code_and_details(client: testapi.TestClient, text: str) -> None:
+    with pytest.raises(RpcError) as caught:
+        client.do(Msg(text=text, n=1))
+    assert (caught.value.code, details_of(caught.value, Msg)) == (Code.NOT_FOUND, [Msg(text=text, n=1)])
 
 
 def test_a_stream_ends_with_details(client: testapi.TestClient) -> None:

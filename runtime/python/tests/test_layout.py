@@ -10,7 +10,7 @@ SRC = Path(__file__).parents[1] / "src"
 
 # Lowest first. A part may import from itself and from the rows before its own.
 LAYERS = [
-    {"_chunks", "_errors", "_logging", "_threads"},
+    {"_arguments", "_chunks", "_errors", "_logging", "_threads"},
     {"_codec", "_wait", "_wire"},
     {"_contract", "_fork", "_runner"},
     {"_details", "_intercept", "_service"},

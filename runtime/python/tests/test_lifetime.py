@@ -227,3 +227,13 @@ def test_a_host_attaches_to_a_listening_plugin(cli: Path, tmp_path_factory: pyte
         finally:
             plugin.kill()
     assert not (folder / "s").exists()
+
+
+@pytest.mark.parametrize("quirk", ["plain", "async", "main thread"])
+def test_a_handler_s_children_and_threads_end_as_in_any_program(cli: Path, tmp_path: Path, quirk: str) -> None:
+    log = Log()
+    with pluginart.Host(manifest(tmp_path, entry("p", [*SUBJECT, quirk])), command=cli, logger=log) as host:
+        client = api.TestClient(host.plugin("p"))
+        assert client.do(Msg(text="fork and exit", n=7), timeout=PATIENCE).n == 7
+        client.do(Msg(text="start a thread"))
+    assert log.find("flushed")

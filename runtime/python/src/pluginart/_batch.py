@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import contextvars
+import inspect
 import threading
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from functools import partial
@@ -37,6 +38,8 @@ def _workers(requests: int) -> Iterator[int]:
 
 def batch(method: Callable[[Req], Res], requests: Iterable[Req]) -> list[Res | RpcError]:
     """Send the requests through a client's method, up to 64 at a time. Return each reply or error, in order."""
+    if inspect.iscoroutinefunction(method):
+        raise TypeError("batch takes a method of a blocking client: use batch_async")
     pending = list(enumerate(requests))[::-1]
     results: list[Any] = [None] * len(pending)
     failures: list[BaseException] = []

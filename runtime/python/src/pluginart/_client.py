@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
 
+from ._arguments import functions, seconds
 from ._conn.caller import Caller, Outgoing
 from ._conn.connection import Connection
 from ._conn.tokens import LIFETIME_SECONDS, Token
@@ -63,7 +64,7 @@ def intercept(conn: Conn, *interceptors: Interceptor) -> Conn:
 
     An interceptor takes a `Call` and gives a context manager, which is left when the call has ended.
     """
-    return replace(conn, _interceptors=interceptors + conn._interceptors)
+    return replace(conn, _interceptors=functions("the interceptors", interceptors) + conn._interceptors)
 
 
 def with_config(conn: Conn, config: object) -> Conn:
@@ -83,13 +84,15 @@ class _Call:
     def __init__(
         self, conn: Conn, service: ServiceInfo | None, name: str, flags: int, timeout: float | None, blocking: bool
     ) -> None:
+        if not isinstance(conn, Conn):
+            raise TypeError(f"a client needs a connection, such as host.plugin(name), not {conn!r:.80}")
         self._conn = conn
         self._service = service.name if service else ""
         self._contract = service.contract if service else None
         self._target = conn._pin or conn._plugin
         self._name = name
         self._flags = flags
-        self._deadline = math.inf if timeout is None else time.monotonic() + timeout
+        self._deadline = math.inf if timeout is None else time.monotonic() + seconds("timeout", timeout)
         self._blocking = blocking
         self.context = contextvars.copy_context()
         self._token: Token | None = None

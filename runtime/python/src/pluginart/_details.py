@@ -4,20 +4,21 @@ import contextlib
 from typing import TypeVar
 
 from ._contract import codec_of
-from ._errors import CodecError, Detail, RpcError, copy_of, details_in
+from ._errors import CodecError, Detail, RpcError, copy_of, details_in, handler_error
 
 T = TypeVar("T")
 
 
-def with_details(error: RpcError, *tables: object) -> RpcError:
-    """Return a copy of the error with generated tables attached, after those that it has.
+def with_details(error: BaseException, *tables: object) -> RpcError:
+    """Return an RpcError like the error, with generated tables attached, after those that it has.
 
     A table that does not encode is left out, and the message says so: the failure itself matters more.
     """
-    if not isinstance(error, RpcError):
-        raise TypeError(f"with_details takes an RpcError, not {type(error).__name__}")
-    copy = copy_of(error)
-    copy.plugin, copy.method, copy.details = error.plugin, error.method, details_in(error)
+    if not isinstance(error, BaseException):
+        raise TypeError(f"with_details takes an exception first, not {type(error).__name__}")
+    failure = error if isinstance(error, RpcError) else handler_error(error)
+    copy = copy_of(failure)
+    copy.plugin, copy.method, copy.details = failure.plugin, failure.method, details_in(error)
     for table in tables:
         try:
             codec = codec_of(type(table))

@@ -3,7 +3,7 @@
 import asyncio
 import enum
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Self
 
 
@@ -125,13 +125,20 @@ def copy_of(error: RpcError) -> RpcError:
     )
 
 
+def _failures_in(error: BaseException | None) -> Iterator[RpcError]:
+    """Give the RpcErrors among an error and its causes. A group of nothing else, as from a TaskGroup, is its first."""
+    for _ in range(16):  # Causes can form a loop.
+        if isinstance(error, RpcError):
+            yield error
+        if isinstance(error, BaseExceptionGroup) and error.split(RpcError)[1] is None:
+            error = error.exceptions[0]
+        else:
+            error = None if error is None else error.__cause__
+
+
 def details_in(error: BaseException | None) -> tuple[Detail, ...]:
     """Return the details of an error, or else of what it was raised from."""
-    for _ in range(16):  # Causes can form a loop.
-        if isinstance(error, RpcError) and error.details:
-            return error.details
-        error = None if error is None else error.__cause__
-    return ()
+    return next((failure.details for failure in _failures_in(error) if failure.details), ())
 
 
 def passed_on(error: BaseException) -> BaseException:
@@ -155,9 +162,8 @@ def handler_error(error: BaseException) -> RpcError:
         if not error.method or text.removesuffix(error.message) in error.message:  # Recursion repeats a prefix.
             text = error.message
         return RpcError(error.code, text, from_handler=True, details=details_in(error))
-    if isinstance(error.__cause__, RpcError):
-        text = f"{summary(error)}: {error.__cause__}"
-        return RpcError(error.__cause__.code, text, from_handler=True, details=details_in(error))
+    for cause in _failures_in(error):
+        return RpcError(cause.code, f"{summary(error)}: {cause}", from_handler=True, details=details_in(error))
     for kind, code in _NATURAL_CODES:
         if isinstance(error, kind):
             return RpcError(code, summary(error), from_handler=True)

@@ -1,9 +1,11 @@
 """Keeping a forked child away from its parent's connections."""
 
 import os
+import sys
 import threading
+import traceback
 import weakref
-from typing import Protocol
+from typing import NoReturn, Protocol
 
 from ._wait import waiting
 
@@ -27,6 +29,19 @@ def blank(descriptor: int) -> None:
     """Drop a descriptor's file, but leave its number to the object that will close it."""
     with open(os.devnull, "r+b", buffering=0) as null:
         os.dup2(null.fileno(), descriptor, os.get_inheritable(descriptor))
+
+
+def end_child(error: BaseException | None) -> NoReturn:
+    """End a forked child that has left the handler which forked it, with the status that Python would give."""
+    status = error.code if isinstance(error, SystemExit) else error and "".join(traceback.format_exception(error))
+    try:
+        if not isinstance(status, int | None):
+            print(status, file=sys.stderr)
+            status = 1
+        sys.stdout.flush()
+        sys.stderr.flush()
+    finally:
+        os._exit(status & 0xFF if isinstance(status, int) else 0)
 
 
 def _in_child() -> None:

@@ -1,5 +1,6 @@
 """Services, and the streams that their handlers read and write."""
 
+import inspect
 from collections.abc import AsyncIterable, Awaitable, Callable, Iterable, Sequence
 from contextlib import AbstractAsyncContextManager, AbstractContextManager
 from dataclasses import dataclass
@@ -44,6 +45,8 @@ class Service:
     ) -> None:
         if isinstance(handler, type):
             raise TypeError(f"{info.name} needs an instance of {handler.__name__}, not the class")
+        if inspect.iscoroutine(handler) or (handler is None and build is None):
+            raise TypeError(f"{info.name} needs a handler, not {handler!r}")
         self.info = info
         self.routes = {method.name: Route(method, attribute) for method, attribute in routes}
         self.handler = handler

@@ -14,8 +14,22 @@ _TICK_SECONDS = 0.002
 _TICKS_BEFORE_PARKING = 25
 
 
+class OwnThread(threading.Thread):
+    """A daemon that denies it once it runs, since the threads that handlers and hooks start would inherit that."""
+
+    _running = False
+
+    def run(self) -> None:
+        self._running = True
+        super().run()
+
+    @property
+    def daemon(self) -> bool:  # type: ignore[override]
+        return not (self._running and threading.current_thread() is self)
+
+
 def spawn(name: str, job: Job) -> threading.Thread:
-    thread = threading.Thread(target=job, name=f"pluginart-{name}", daemon=True)
+    thread = OwnThread(target=job, name=f"pluginart-{name}", daemon=True)
     thread.start()
     return thread
 

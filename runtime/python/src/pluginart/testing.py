@@ -4,6 +4,7 @@ import contextlib
 import socket
 from collections.abc import Callable, Iterator, Sequence
 
+from ._arguments import flag
 from ._client import Conn, FixedLine, start_plugin
 from ._conn.connection import Connection
 from ._conn.dispatch import Dispatcher
@@ -37,7 +38,7 @@ def start(
     The services in `host` answer the plugin's calls to its host and to any peer. With `main_thread`,
     the plugin's code runs on the calling thread while that waits in a blocking client.
     """
-    runner, host_runner = OneThread() if main_thread else Runner(), Runner()
+    runner, host_runner = OneThread() if flag("main_thread", main_thread) else Runner(), Runner()
     with contextlib.closing(runner), contextlib.closing(host_runner):
         server = Server(services, runner, max_concurrency, on_start, on_stop, service_interceptors, client_interceptors)
         ours, theirs = socket.socketpair()

@@ -66,6 +66,8 @@ def as_list(value: Any) -> Sequence[Any]:
         return value
     if isinstance(value, str | bytes | bytearray | Mapping | set | frozenset) or not isinstance(value, Collection):
         raise wrong_type("a list", value)
+    if getattr(value, "ndim", 1) != 1:  # A data frame would give the names of its columns.
+        raise CodecError(f"expected one dimension, got {value.ndim}")  # type: ignore[attr-defined]
     return list(value)
 
 
@@ -120,6 +122,8 @@ def pack_numbers(code: str, values: Any) -> bytes | memoryview:
 def _pack_buffer(code: str, owner: Any, view: memoryview) -> bytes | memoryview:
     letter, size, wanted = view.format.lstrip("@=<>!"), struct.calcsize("<" + code), _FAMILIES[code]
     family, order = _FAMILIES.get(letter), _ORDERS.get(view.format[0], sys.byteorder)
+    if (masks := sys.modules.get("numpy.ma")) and masks.is_masked(owner):
+        raise CodecError("the array has masked elements; fill them first")
     if view.ndim != 1 and (code != "B" or not view.ndim):
         raise CodecError(f"expected one dimension, got {view.ndim}; flatten the array")
     if (family, view.itemsize) == (wanted, size) and (size == 1 or order == "little"):

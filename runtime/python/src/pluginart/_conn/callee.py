@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 
+from .. import _fork
 from .._errors import Code, Crash, ProtocolError, RpcError, handler_error
 from .._intercept import Around
 from .._wait import Signal, call_soon
@@ -50,6 +51,7 @@ class Incoming(Served):
     def disown(self, error: RpcError) -> None:
         super().disown(error)
         self.returned = True
+        self.forked = scope.current.get().call is self
 
     def cancellation(self) -> threading.Event:
         with self._callee.lock:
@@ -99,6 +101,11 @@ class Incoming(Served):
 
     def finish(self, reply: bytes | None, error: RpcError | None) -> None:
         """Send the outcome, unless the call is over, and give back what the call held."""
+        if self.forked:
+            raised = error and (error.__cause__ or error)
+            if not isinstance(raised, GeneratorExit):  # That is the garbage collector, closing the parent's task.
+                _fork.end_child(raised)
+            return
         if error is None and self.flags & protocol.STREAMS:
             error = self.interruption()
         if self.around and (raised := self.around.leave(self.interruption() if self.over else error)):

@@ -8,8 +8,10 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from numbers import Integral
 from typing import Any
 
+from .._arguments import expect
 from .._contract import ServiceInfo
 from .._errors import Code, RpcError, handler_error
 from .._intercept import Around, Call, Interceptor
@@ -45,6 +47,7 @@ class Dispatcher:
                 raise TypeError(f"{service!r} is not a service: wrap it with the generated new_…_service")
             if self._services.setdefault(service.info.name, service) is not service:
                 raise ValueError(f"the service {service.info.name} is given twice")
+        expect(isinstance(max_concurrency, Integral | None), "max_concurrency", "an integer", max_concurrency)
         if max_concurrency is not None and max_concurrency < 1:
             raise ValueError("max_concurrency must be at least 1")
         self._runner = runner

@@ -140,6 +140,7 @@ class Served(Exchange):
 
     concerns: list[str]
     returned: bool
+    forked = False  # This process is a child that the handler forked.
     header: protocol.CallHeader
 
     @abstractmethod

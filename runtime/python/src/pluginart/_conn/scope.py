@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 
+from .. import _arguments
 from .._errors import copy_of
 from .._threads import before_blocking
 from .exchange import Served
@@ -61,7 +62,9 @@ def with_metadata(key: str, value: str) -> contextlib.AbstractContextManager[Non
 def with_timeout(seconds: float) -> contextlib.AbstractContextManager[None]:
     """Give the calls in a `with` block one deadline. An earlier one still counts."""
     scope = current.get()
-    return _within(replace(scope, deadline=min(scope.deadline, time.monotonic() + seconds)))
+    return _within(
+        replace(scope, deadline=min(scope.deadline, time.monotonic() + _arguments.seconds("the timeout", seconds)))
+    )
 
 
 def time_left() -> float | None:
@@ -96,7 +99,7 @@ def caller() -> str:
 def canceled() -> bool:
     """Report whether the current handler's caller has given up or run out of time."""
     call = current.get().call
-    return call is not None and call.error is not None
+    return call is not None and call.error is not None and not call.forked
 
 
 def sleep(seconds: float) -> None:

@@ -46,6 +46,7 @@ class Child:
 
     def shake_hands(self) -> None:
         watchdog = threading.Timer(_HANDSHAKE_SECONDS, self._process.kill)
+        watchdog.daemon = True
         watchdog.start()
         try:
             self.connection.dial(protocol.MAX_MESSAGE, self._log).start()

@@ -6,11 +6,13 @@ import logging
 import math
 import os
 import shutil
-from collections.abc import Callable, Coroutine, Mapping, Sequence
+import threading
+from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Self, TypeAlias
 
 from .. import _fork
+from .._arguments import expect, flag, functions, hook, seconds
 from .._client import Conn, start_plugin
 from .._conn.connection import Connection
 from .._conn.dispatch import Dispatcher
@@ -60,6 +62,13 @@ class Host:
     ) -> None:
         if manifest is not None and specs is not None:
             raise ValueError("give a manifest or specs, not both")
+        hook("on_event", on_event)
+        expect(isinstance(on_start, Mapping | None), "on_start", "a dict with a function for each plugin", on_start)
+        lists = isinstance(require, Mapping | None) and all(isinstance(v, Iterable) for v in (require or {}).values())
+        expect(lists, "require", "a dict with a list of services for each plugin", require)
+        expect(isinstance(services, Iterable), "services", "a list", services)
+        expect(logger is None or hasattr(logger, "log"), "logger", "a logging.Logger", logger)
+        lazy = flag("lazy", lazy)
         self._has_manifest = specs is None
         self._arguments = ["serve", "--log-format", "json"]
         if manifest is not None:
@@ -68,16 +77,17 @@ class Host:
             self._arguments.append("--no-manifest")
         self._specs = None if specs is None else _snapshot(specs)
         self._hooks = dict(on_start or {})
+        functions("on_start", self._hooks.values())
         self._on_event = on_event
         required = {name: list(map(service_keys, infos)) for name, infos in (require or {}).items()}
         wishes = {"require": required, "on_start": list(self._hooks), "events": on_event is not None, "lazy": lazy}
         self._wishes = {key: value for key, value in wishes.items() if value}
-        self._services = services
-        self._service_interceptors = service_interceptors
+        self._services = tuple(services)
+        self._service_interceptors = functions("service_interceptors", service_interceptors)
         self._command = command
         self._logger = logger or logging.getLogger("pluginart.host")
-        self._close_timeout = close_timeout
-        self._line = _ToServe(self._new_keeper, client_interceptors)
+        self._close_timeout = min(seconds("close_timeout", close_timeout), threading.TIMEOUT_MAX)
+        self._line = _ToServe(self._new_keeper, functions("client_interceptors", client_interceptors))
         self._folder = ""
 
     def plugin(self, name: str) -> Plugin:
@@ -256,9 +266,10 @@ class _ToServe:
 
 def _snapshot(specs: Sequence[Spec]) -> object:
     """Copy specs, to start a later serve with."""
+    specs = specs if isinstance(specs, (str, Mapping)) else list(specs)
     if isinstance(specs, (str, Mapping)) or not all(isinstance(spec, Mapping) for spec in specs):
         raise TypeError("specs must be a list with a dict for each plugin")
-    return json.loads(to_json(list(specs)))
+    return json.loads(to_json(specs))
 
 
 def _find(command: str | os.PathLike[str] | None) -> str:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from .. import _logging
+from .._arguments import flag, seconds
 from .._conn.connection import Connection
 from .._errors import RpcError
 from .._intercept import Interceptor
@@ -45,11 +46,11 @@ def main(
     the calls that are served, and those that are made. While code that uses the CPU keeps the
     interpreter lock, the host waits up to `max_block` seconds before it takes the plugin for frozen.
     """
-    if not max_block >= 0:
+    if seconds("max_block", max_block) < 0:
         raise ValueError("max_block must be a number of seconds")
     version = str(version or getattr(sys.modules.get("__main__"), "__version__", ""))
     hello = {"version": version, "max_block_ms": int(min(max_block, 1e9) * 1000)}
-    runner = OneThread() if main_thread else Runner()
+    runner = OneThread() if flag("main_thread", main_thread) else Runner()
     server = Server(
         services, runner, max_concurrency, on_start, on_stop, service_interceptors, client_interceptors, hello
     )
@@ -133,5 +134,5 @@ def _name_stragglers() -> None:
     """Say what holds up the exit, since the host can only say that something did."""
     time.sleep(1)
     names = [thread.name for thread in threading.enumerate() if thread.is_alive() and not thread.daemon]
-    if names := [name for name in names if name != threading.main_thread().name]:
+    if names := [name for name in names if name not in (threading.main_thread().name, threading.current_thread().name)]:
         print("waiting for threads that are not daemons:", ", ".join(names), file=sys.stderr)

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from .._arguments import functions, hook
 from .._client import Conn
 from .._conn import scope
 from .._conn.connection import Connection
@@ -66,7 +67,7 @@ def keep_alive() -> contextlib.ExitStack:
     return release
 
 
-@dataclass(frozen=True)
+@dataclass
 class Server:
     """Serves hosts, one at a time, with one event loop for all."""
 
@@ -78,6 +79,12 @@ class Server:
     service_interceptors: Sequence[Interceptor] = ()
     client_interceptors: Sequence[Interceptor] = ()
     hello: Mapping[str, object] | None = None
+
+    def __post_init__(self) -> None:
+        hook("on_start", self.on_start)
+        hook("on_stop", self.on_stop)
+        self.service_interceptors = functions("service_interceptors", self.service_interceptors)
+        self.client_interceptors = functions("client_interceptors", self.client_interceptors)
 
     def connect(self, transport: Transport) -> Connection:
         return Connection(transport, self.dispatcher(), is_host=False, hello=self.hello)
