@@ -50,6 +50,9 @@ func (handler) Do(ctx context.Context, m *msg) (*msg, error) {
 		defer released.Add(1)
 		_, err := testapi.NewBackClient(plugin.Host(ctx)).Do(ctx, m)
 		<-ctx.Done()
+		if err == nil {
+			err = ctx.Err()
+		}
 		return nil, err
 	case "produced":
 		return &msg{N: produced.Load()}, nil
