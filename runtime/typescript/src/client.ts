@@ -1,4 +1,5 @@
 import type { MessageType } from "./codec/message.js";
+import { wrongType } from "./codec/values.js";
 import { contextOf, type CallOptions, type Context } from "./context.js";
 import { Code, messageOf, refusal, RpcError } from "./error.js";
 import { callError, type Call, type Conn, type Method } from "./rpc.js";
@@ -13,6 +14,13 @@ export interface TypedMethod<Req, ReqInit, Res, ResInit> extends Method {
 export type Stream<T> = AsyncIterable<T> | Iterable<T>;
 
 type ClientMethod<Req, Res> = TypedMethod<unknown, Req, Res, never>;
+
+/** Refuses what is no stream of messages, though JavaScript may be able to loop over it. */
+export function asStream<T>(value: Stream<T>, name: string): Stream<T> {
+  const loops = typeof value === "object" && value !== null && (Symbol.asyncIterator in value || Symbol.iterator in value);
+  if (!loops || value instanceof Map) throw new TypeError(`${name}: ${wrongType("an array or another iterable of messages", value).message}`);
+  return value;
+}
 
 function encodeRequest<Req>(method: ClientMethod<Req, unknown>, request: Req): Uint8Array {
   try {
@@ -44,9 +52,13 @@ function callContext(call: Call, options: CallOptions | undefined): Context {
 }
 
 function attach<Req>(call: Call, method: ClientMethod<Req, unknown>, input: Req | Stream<Req>): Call {
-  if (method.clientStreams) call.requests = encodeAll(method, input as Stream<Req>);
-  else call.request = encodeRequest(method, input as Req);
-  return call;
+  try {
+    if (method.clientStreams) call.requests = encodeAll(method, asStream(input as Stream<Req>, "the requests"));
+    else call.request = encodeRequest(method, input as Req);
+    return call;
+  } catch (error) {
+    throw error instanceof RpcError ? error : refusal(Code.InvalidArgument, messageOf(error));
+  }
 }
 
 /** Makes a call with one reply. The input is a stream if the method's client streams. */

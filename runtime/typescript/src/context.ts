@@ -172,7 +172,7 @@ export function caller(ctx: Context): string {
 
 /** Attaches a free-text finding to the reply of the handler that was given ctx. Outside a handler it does nothing. */
 export function addConcern(ctx: Context, text: string): void {
-  contextOf(ctx).state.scope?.concerns.push(text);
+  contextOf(ctx).state.scope?.concerns.push(messageOf(text));
 }
 
 /**

@@ -67,6 +67,7 @@ export class RpcError extends Error {
 
   constructor(code: Code, message: string, options: RpcErrorOptions = {}) {
     super(message, options.cause === undefined ? undefined : { cause: options.cause });
+    if (!Number.isInteger(code)) throw new TypeError(`an RpcError takes a Code and then a message, not ${inspect(code)} and ${inspect(message)}`);
     this.code = code === Code.OK ? Code.Unknown : code;
     this.fromHandler = options.fromHandler ?? false;
     this.notStarted = options.notStarted ?? false;

@@ -1,4 +1,5 @@
 import { messageOf, RpcError, stackOf } from "./error.js";
+import { isRecord } from "./options.js";
 
 /** Named values that go with a log record. */
 export type Attributes = Readonly<Record<string, unknown>>;
@@ -21,6 +22,7 @@ export function describe(error: unknown): string {
 
 function plain(_key: string, value: unknown): unknown {
   if (typeof value === "bigint") return value.toString();
+  if (value instanceof Map || value instanceof Set) return [...value];
   return value instanceof Error ? describe(value) : value;
 }
 
@@ -34,10 +36,16 @@ function toJSON(value: unknown): string {
 
 const ownKeys = new Set(["time", "level", "msg"]);
 
+/** Keeps an error, or another value, that stands in the place of the attributes, as it would for `console`. */
+function named(attributes: unknown): Attributes | undefined {
+  if (attributes === undefined || isRecord(attributes)) return attributes;
+  return { [attributes instanceof Error ? "error" : "value"]: attributes };
+}
+
 function logger(shared: Attributes): Logger {
   const writer = (level: string) => (message: string, attributes?: Attributes) => {
     let line = `{"time":"${new Date().toISOString()}","level":"${level}","msg":${toJSON(message)}`;
-    for (const [key, value] of Object.entries({ ...shared, ...attributes })) {
+    for (const [key, value] of Object.entries({ ...shared, ...named(attributes) })) {
       line += `,${JSON.stringify(ownKeys.has(key) ? `${key}_` : key)}:${toJSON(value)}`;
     }
     process.stderr.write(`${line}}\n`);
@@ -47,7 +55,7 @@ function logger(shared: Attributes): Logger {
     info: writer("INFO"),
     warn: writer("WARN"),
     error: writer("ERROR"),
-    with: (attributes) => logger({ ...shared, ...attributes }),
+    with: (attributes) => logger({ ...shared, ...named(attributes) }),
   };
 }
 

@@ -166,6 +166,7 @@ export async function batch<Req, Res>(
   method: (request: Req) => Promise<Res>,
   requests: readonly Req[],
 ): Promise<Result<Res>[]> {
+  if (!(Array.isArray as (value: unknown) => boolean)(requests)) throw new TypeError("the requests of a batch must be an array");
   const results = new Array<Result<Res>>(requests.length);
   const pending = requests.entries();
   const workers: Promise<void>[] = [];

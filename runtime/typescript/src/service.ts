@@ -1,4 +1,4 @@
-import type { Stream, TypedMethod } from "./client.js";
+import { asStream, type Stream, type TypedMethod } from "./client.js";
 import type { MessageType } from "./codec/message.js";
 import type { Context } from "./context.js";
 import { Code, handlerError, messageOf, refusal, RpcError } from "./error.js";
@@ -84,7 +84,7 @@ export function routeStream<H, In, Res>(
     const input = inputOf(method, call) as In;
     let sending = false;
     try {
-      for await (const reply of run(handler, input, ctx)) {
+      for await (const reply of asStream(run(handler, input, ctx), "the handler's result")) {
         const message = encodeReply(method, reply);
         sending = true;
         await call.reply(message);
@@ -150,6 +150,11 @@ function serviceOf<H>(info: ServiceInfo, routes: readonly Route<H>[], handlers: 
 
 /** Returns a service with one handler for every configuration. */
 export function newService<H>(info: ServiceInfo, routes: readonly Route<H>[], handler: H): Service {
+  if (!handler || typeof handler === "function" || handler instanceof Promise) {
+    const got = handler instanceof Promise ? "a Promise; is an await missing?" : handler ? "a class or a function" : String(handler);
+    // A class may have the methods as static ones.
+    if (!handler || !routes.some((route) => isImplemented(route, handler))) throw new TypeError(`${info.name} needs an object with its methods, not ${got}`);
+  }
   return serviceOf(info, routes, { use: (_ctx, _config, action) => action(handler), release: () => Promise.resolve() });
 }
 

@@ -27,7 +27,7 @@ test("a CommonJS project imports it, with its types", () => {
     import { Code, RpcError } from "@pluginart/runtime";
     import { start } from "@pluginart/runtime/testing";
     // @ts-expect-error The types are there.
-    new RpcError("no code", "");
+    const mistyped = () => new RpcError("no code", "");
     console.log(String(new RpcError(Code.NotFound, "it")), typeof start);`;
   writeFileSync(join(project, "main.ts"), source);
   const node = (...args: string[]): string => {

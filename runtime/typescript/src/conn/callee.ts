@@ -30,6 +30,9 @@ export interface Served {
 /** Throws unless each service has a name of its own. */
 export function checkServices(services: readonly Service[]): void {
   const names = new Set<string>();
+  if (!services.every((service: Partial<Service> | undefined) => service?.info && service.invoke)) {
+    throw new TypeError("an argument is not a service; wrap a handler with the generated function, as in newGreeterService(handler)");
+  }
   for (const { info } of services) {
     if (names.has(info.name)) throw new Error(`service ${info.name} is given twice`);
     names.add(info.name);

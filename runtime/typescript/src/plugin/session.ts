@@ -50,9 +50,6 @@ export function splitArguments<Options extends PluginOptions>(args: Arguments<Op
   const [first, ...rest] = args;
   const [options, services] = first && !("invoke" in first) ? [first, rest as Service[]] : [{} as Partial<Options>, args as Service[]];
   if (services.length === 0) throw new TypeError("there is no service to serve");
-  if (!services.every((service: Partial<Service>) => service.info && service.invoke)) {
-    throw new TypeError("an argument is not a service; wrap a handler with the generated function, as in newGreeterService(handler)");
-  }
   checkServices(services);
   checkOptions(options, shape, "a plugin");
   return [options, services];
