@@ -53,6 +53,7 @@ func run(t *testing.T, maxBytes int64, test func(*testing.T, *rig)) {
 }
 
 func (r *rig) renew(plugins ...string) {
+	synctest.Wait() // Runs read the maps.
 	for _, plugin := range plugins {
 		if end := r.ends[plugin]; end != nil {
 			end()
@@ -289,7 +290,6 @@ func TestARunFromBeforeAChangeIsNeitherJoinedNorKept(t *testing.T) {
 		var first sync.WaitGroup
 		first.Go(func() { r.want(t.Context(), t, "x", "run 1") })
 		time.Sleep(time.Second)
-		synctest.Wait()
 		r.renew("peer")
 		r.want(t.Context(), t, "x", "run 2")
 		r.want(t.Context(), t, "x", "run 2")
