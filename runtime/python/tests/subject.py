@@ -6,6 +6,7 @@ import contextlib
 import ctypes
 import logging
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -118,6 +119,9 @@ class Plain(Common):
                 pluginart.sleep(600)
             finally:
                 log.info("stopped", extra={"n": request.n})
+        if request.text == "terminate":
+            signal.pthread_kill(threading.get_ident(), signal.SIGTERM)
+            return request
         if request.text == "back":
             return testapi.BackClient(pluginart.host()).do(request)
         if request.text == "peer":

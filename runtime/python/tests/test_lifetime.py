@@ -237,3 +237,15 @@ def test_a_handler_s_children_and_threads_end_as_in_any_program(cli: Path, tmp_p
         assert client.do(Msg(text="fork and exit", n=7), timeout=PATIENCE).n == 7
         client.do(Msg(text="start a thread"))
     assert log.find("flushed")
+
+
+def test_a_sigterm_that_reaches_another_thread_stops_the_plugin(cli: Path, tmp_path: Path) -> None:
+    stopped = threading.Event()
+
+    def note(event: pluginart.Event) -> None:
+        if event.kind == "exited":
+            stopped.set()
+
+    with pluginart.Host(manifest(tmp_path, entry("p", SUBJECT)), command=cli, on_event=note) as host:
+        api.TestClient(host.plugin("p")).do(Msg(text="terminate"), timeout=PATIENCE)
+        assert stopped.wait(PATIENCE)

@@ -110,17 +110,37 @@ def _serve_parent(server: Server, transport: Transport) -> int:
 
 
 def _catch_signals(leave: Callable[[], None]) -> None:
-    def terminate(*_: object) -> None:
-        spawn("goodbye", leave)
+    first = threading.Lock()
 
-    def in_child() -> None:
-        if signal.getsignal(signal.SIGTERM) is terminate:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    def terminate(*_: object) -> None:
+        if first.acquire(blocking=False):
+            spawn("goodbye", leave)
 
     signal.signal(signal.SIGINT, lambda *_: None)  # SIG_IGN would pass on to children.
     signal.signal(signal.SIGTERM, terminate)
-    if hasattr(os, "register_at_fork"):
-        os.register_at_fork(after_in_child=in_child)
+    if sys.platform == "win32":
+        return
+
+    # Handlers run only on the main thread, which sleeps on if the signal reaches another thread, or
+    # comes just before it sleeps. The wake-up descriptor hears of it in any case.
+    heard, told = os.pipe()
+    os.set_blocking(told, False)
+    if (earlier := signal.set_wakeup_fd(told, warn_on_full_buffer=False)) != -1:
+        signal.set_wakeup_fd(earlier)
+
+    def watch() -> None:
+        while numbers := os.read(heard, 64):
+            if signal.SIGTERM in numbers and signal.getsignal(signal.SIGTERM) is terminate:
+                terminate(signal.SIGTERM, None)
+
+    def in_child() -> None:
+        if (current := signal.set_wakeup_fd(-1)) != told:
+            signal.set_wakeup_fd(current)
+        if signal.getsignal(signal.SIGTERM) is terminate:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+    spawn("signals", watch)
+    os.register_at_fork(after_in_child=in_child)
 
 
 def _leave(connection: Connection, greeted: threading.Event) -> None:
