@@ -44,7 +44,6 @@ def np() -> Any:
         (e.Node, "kids", [{}], "expected Node, got dict"),
         (e.Node, "kids", iter([]), "expected a list"),
         (e.Vectors, "strings", {"a": 1}, "expected a list, got dict"),
-        (e.Vectors, "strings", {"a"}, "expected a list, got set"),
         (e.Vectors, "strings", "", "expected a list, got str"),
         (e.Vectors, "strings", ["a", b"b"], "expected str, got bytes"),
         (e.Vectors, "strings", ["a"] * 20 + [None], "expected str, got None"),
@@ -136,3 +135,7 @@ def test_strings_of_every_size_survive(count: int) -> None:
         strings = (texts * count)[:count]
         assert again(e.Vectors(strings=strings)).strings == strings
         assert again(e.Shuffled(last=strings[-1], first=1)).last == strings[-1]
+
+
+def test_a_set_goes_as_its_items() -> None:
+    assert sorted(again(e.Vectors(strings={"a", "b"})).strings) == ["a", "b"]  # type: ignore[arg-type]

@@ -64,7 +64,7 @@ def as_bool(value: Any) -> bool:
 def as_list(value: Any) -> Sequence[Any]:
     if type(value) is list or type(value) is tuple:
         return value
-    if isinstance(value, str | bytes | bytearray | Mapping | set | frozenset) or not isinstance(value, Collection):
+    if isinstance(value, str | bytes | bytearray | Mapping) or not isinstance(value, Collection):
         raise wrong_type("a list", value)
     if getattr(value, "ndim", 1) != 1:  # A data frame would give the names of its columns.
         raise CodecError(f"expected one dimension, got {value.ndim}")  # type: ignore[attr-defined]
