@@ -51,6 +51,9 @@ func (c *Container) launch(ctx context.Context, log *output.Log) (*Link, error) 
 	if err != nil {
 		return nil, err
 	}
+	if !e.hasInit() {
+		log.Note(slog.LevelWarn, "the container has no init to reap its orphans; install catatonit")
+	}
 	env, err := newContainerEnv(os.Environ(), c.PassEnv, c.Env)
 	if err != nil {
 		return nil, err
@@ -80,9 +83,12 @@ func (c *Container) runArgs(p *containerProcess, env *containerEnv, imageID stri
 		"run", "--interactive", "--pull=never", "--name=" + p.name, "--label=pluginart.plugin=" + c.Plugin,
 		"--network=" + c.Network, "--read-only", "--tmpfs=/tmp:rw,noexec,nosuid,nodev,size=64m,mode=1777",
 		"--cap-drop=ALL", "--security-opt=no-new-privileges", "--stop-timeout=0",
-		"--init", "--pids-limit=" + strconv.Itoa(maxProcesses),
+		"--pids-limit=" + strconv.Itoa(maxProcesses),
 		// The engine would copy every reply to its log, and take two bytes of a request for a keystroke.
 		"--log-driver=none", "--detach-keys=",
+	}
+	if p.engine.hasInit() {
+		args = append(args, "--init")
 	}
 	if p.guard == nil {
 		args = append(args, "--rm") // Otherwise it stays, to be asked why it ended.

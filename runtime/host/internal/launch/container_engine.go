@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"syscall"
@@ -36,6 +37,21 @@ func findEngine(named []string) (*engine, error) {
 		}
 	}
 	return nil, errors.New("no container engine: neither podman nor docker is on PATH; install one, or name it in engine")
+}
+
+// podmanHelpers are the folders in which Podman looks for its init before PATH.
+var podmanHelpers = []string{"/usr/local/libexec/podman", "/usr/local/lib/podman", "/usr/libexec/podman", "/usr/lib/podman"}
+
+// hasInit reports whether the engine can give a container an init. Docker brings its own, and so
+// does Podman's virtual machine. On Linux, Podman's is a package of its own, and --init fails without it.
+func (e *engine) hasInit() bool {
+	if runtime.GOOS != "linux" || e.String() != "podman" {
+		return true
+	}
+	return slices.ContainsFunc(slices.Concat(podmanHelpers, filepath.SplitList(os.Getenv("PATH"))), func(dir string) bool {
+		_, err := os.Stat(filepath.Join(dir, "catatonit"))
+		return err == nil
+	})
 }
 
 func (e *engine) String() string { return filepath.Base(e.path) }
