@@ -29,12 +29,20 @@ type readingKey struct{}
 func doc(ts *testscript.TestScript, neg bool, args []string) {
 	r := ts.Value(readingKey{}).(*reading)
 	if neg || len(args) == 0 || len(args) != map[string]int{"open": 2, "run": 2, "append": 3, "close": 1}[args[0]] {
-		ts.Fatalf("usage: doc open PAGE | run TEXT | append TEXT FILE | close")
+		ts.Fatalf("usage: doc open PAGE[#HEADING] | run TEXT | append TEXT FILE | close")
 	}
 	switch args[0] {
 	case "open":
-		page, err := manual.Read(filepath.Join(testenv.Root(), args[1]))
+		path, heading, partly := strings.Cut(args[1], "#")
+		page, err := manual.Read(filepath.Join(testenv.Root(), path))
 		ts.Check(err)
+		if partly { // The reader starts at that heading.
+			before, _, found := strings.Cut(page.Text, "# "+heading+"\n")
+			if !found {
+				ts.Fatalf("%s has no heading %q", path, heading)
+			}
+			page.Blocks = slices.DeleteFunc(page.Blocks, func(b manual.Block) bool { return b.Line <= strings.Count(before, "\n") })
+		}
 		*r = reading{page: page}
 	case "run":
 		ts.Check(ts.Exec("sh", "-ec", r.take(ts, args[1])))
