@@ -41,7 +41,7 @@ func doc(ts *testscript.TestScript, neg bool, args []string) {
 			if !found {
 				ts.Fatalf("%s has no heading %q", path, heading)
 			}
-			page.Blocks = slices.DeleteFunc(page.Blocks, func(b manual.Block) bool { return b.Line <= strings.Count(before, "\n") })
+			page.Blocks = slices.DeleteFunc(page.Blocks, func(b manual.Snippet) bool { return b.Line <= strings.Count(before, "\n") })
 		}
 		*r = reading{page: page}
 	case "run":
