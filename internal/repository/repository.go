@@ -12,6 +12,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"time"
 
@@ -44,6 +45,9 @@ type store interface {
 
 var errNotFound = errors.New("not found")
 
+// bareLogin matches USER:PASSWORD@HOST, which must not be shown as a folder that is missing.
+var bareLogin = regexp.MustCompile(`^[^/\\:]+:[^/\\]*@`)
+
 // Open returns the repository at source, which as a relative folder starts from dir. It sends nothing yet.
 func Open(source, dir string, opts Options) (*Repository, error) {
 	r := &Repository{log: opts.Logger}
@@ -53,6 +57,9 @@ func Open(source, dir string, opts Options) (*Repository, error) {
 	if !manifest.IsURL(source) {
 		var err error
 		r.Address, err = fspath.Abs(fspath.Join(dir, filepath.FromSlash(source)))
+		if _, missing := os.Stat(r.Address); missing != nil && bareLogin.MatchString(source) {
+			return nil, errors.New("the source is no folder, and has a login but no scheme; begin it with https:// or oci://")
+		}
 		r.store = folder(r.Address)
 		return r, err
 	}

@@ -213,3 +213,10 @@ func FuzzIndex(f *testing.F) {
 		}
 	})
 }
+
+func TestALoginWithoutASchemeIsNotShown(t *testing.T) {
+	_, err := Open("ada:hunter2@registry.example/hello", t.TempDir(), Options{})
+	if err == nil || strings.Contains(err.Error(), "hunter2") || !strings.Contains(err.Error(), "oci://") {
+		t.Errorf("got %v", err)
+	}
+}
