@@ -1,12 +1,14 @@
 package host
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"os"
 
 	"github.com/pluginart/pluginart/internal/manifest"
 	"github.com/pluginart/pluginart/runtime/host/internal/registry"
+	"github.com/pluginart/pluginart/runtime/internal/rescue"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
@@ -48,9 +50,7 @@ func newOptions(opts []Option) options {
 	for _, opt := range opts {
 		opt(&o)
 	}
-	if o.logger == nil {
-		o.logger = slog.Default()
-	}
+	o.logger = rescue.Logger(cmp.Or(o.logger, slog.Default()))
 	return o
 }
 

@@ -93,15 +93,23 @@ func (r Remote) resolve(dir string) (*Remote, error) {
 	return &r, nil
 }
 
+// lookUp does not wait for a resolver that ignores its context, which would hold up a start or Close.
+func (h *Host) lookUp(ctx context.Context, name string) ([]netip.Addr, error) {
+	var ips []netip.Addr
+	select {
+	case err := <-h.apart("the resolver", func() (err error) {
+		ips, err = cmp.Or[Resolver](h.resolver, net.DefaultResolver).LookupNetIP(ctx, "ip", name)
+		return err
+	}):
+		return ips, err
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	}
+}
+
 // launchers returns one for each address.
 func (r *Remote) launchers(h *Host) (launchers []launch.Launcher) {
-	dialer := &remote.Dialer{Timeout: r.DialTimeout, LookUp: func(ctx context.Context, host string) (ips []netip.Addr, err error) {
-		err = <-h.apart("the resolver", func() (err error) {
-			ips, err = cmp.Or[Resolver](h.resolver, net.DefaultResolver).LookupNetIP(ctx, "ip", host)
-			return err
-		})
-		return ips, err
-	}}
+	dialer := &remote.Dialer{Timeout: r.DialTimeout, LookUp: h.lookUp}
 	if t := r.TLS; t != nil {
 		dialer.Credentials, dialer.ServerName = secure.NewCredentials(secure.Files{CA: t.CA, Cert: t.Cert, Key: t.Key}), t.ServerName
 	}

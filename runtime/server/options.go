@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/pluginart/pluginart/internal/manifest"
+	"github.com/pluginart/pluginart/runtime/internal/rescue"
 )
 
 // The defaults of [Options].
@@ -55,7 +56,7 @@ func (o *Options) resolve() error {
 	o.HandshakeTimeout = cmp.Or(o.HandshakeTimeout, DefaultHandshakeTimeout)
 	o.SilenceTimeout = cmp.Or(o.SilenceTimeout, DefaultSilenceTimeout)
 	o.DrainTimeout = cmp.Or(o.DrainTimeout, DefaultDrainTimeout)
-	o.Logger = cmp.Or(o.Logger, slog.Default())
+	o.Logger = rescue.Logger(cmp.Or(o.Logger, slog.Default()))
 	for _, address := range []string{o.Address, cmp.Or(o.AdminAddress, o.Address)} {
 		path, unix := strings.CutPrefix(address, "unix:")
 		if _, port, _ := net.SplitHostPort(address); unix && path == "" || !unix && port == "" {
