@@ -82,6 +82,7 @@ type private struct {
 	mu        sync.Mutex // held while the host opens
 	host      atomic.Pointer[host.Host]
 	described atomic.Pointer[[]*rpc.ServiceInfo]
+	failed    atomic.Bool // the client is told that the start failed, and so may just hang up
 }
 
 func (p *private) running() *host.Host { return p.host.Load() }
@@ -89,7 +90,8 @@ func (p *private) running() *host.Host { return p.host.Load() }
 // Invoke serves a call from the client.
 func (p *private) Invoke(ctx context.Context, call *rpc.Call) error {
 	if call.Method.Name == scope.MethodStart {
-		if err := p.start(ctx, call.Request); err != nil {
+		err := p.start(ctx, call.Request)
+		if p.failed.Store(err != nil && ctx.Err() == nil); err != nil {
 			return err
 		}
 		return call.Reply(nil)
@@ -213,7 +215,7 @@ func (p *private) close() error {
 	return nil
 }
 
-// wait returns when either side wants to stop, or with an error when the client is gone.
+// wait returns when either side wants to stop, or with an error when the client is gone without cause.
 func (p *private) wait(ctx context.Context) error {
 	c := p.session.conn
 	select {
@@ -221,7 +223,9 @@ func (p *private) wait(ctx context.Context) error {
 	case <-ctx.Done():
 		c.Goodbye("the server was told to stop")
 	case <-c.Done():
-		return fmt.Errorf("lost the host: %w", c.Err())
+		if !p.failed.Load() {
+			return fmt.Errorf("lost the host: %w", c.Err())
+		}
 	}
 	return nil
 }

@@ -83,6 +83,14 @@ func TestChildSaysWhyPluginsDidNotStart(t *testing.T) {
 	p.wantExit(t, 0)
 }
 
+func TestChildIsQuietIfItsParentHangsUpAfterAFailedStart(t *testing.T) {
+	t.Parallel()
+	p, c := startChild(t, writeManifest(t, "[[plugins]]\nname = \"a\"\npath = \"./absent\"\n"))
+	wantError(t, c.Start(testContext(t)), rpc.Unavailable, "absent")
+	must(t, c.Close())
+	p.wantExit(t, 0)
+}
+
 func TestChildEndsWithItsParent(t *testing.T) {
 	t.Parallel()
 	p, c := startChild(t, subjectManifest(t))
