@@ -19,11 +19,11 @@ import (
 
 	"github.com/pluginart/pluginart/internal/manifest"
 	"github.com/pluginart/pluginart/internal/suggest"
-	"github.com/pluginart/pluginart/runtime/host/internal/chain"
 	"github.com/pluginart/pluginart/runtime/host/internal/launch"
 	"github.com/pluginart/pluginart/runtime/host/internal/memo"
 	"github.com/pluginart/pluginart/runtime/host/internal/queue"
 	"github.com/pluginart/pluginart/runtime/host/internal/registry"
+	"github.com/pluginart/pluginart/runtime/internal/chain"
 	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )

@@ -4,10 +4,10 @@ import (
 	"context"
 	"slices"
 
-	"github.com/pluginart/pluginart/runtime/host/internal/chain"
 	"github.com/pluginart/pluginart/runtime/host/internal/contract"
 	"github.com/pluginart/pluginart/runtime/host/internal/memo"
 	"github.com/pluginart/pluginart/runtime/host/internal/pool"
+	"github.com/pluginart/pluginart/runtime/internal/chain"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
 	"github.com/pluginart/pluginart/runtime/internal/frame"
 	"github.com/pluginart/pluginart/runtime/internal/refusal"

@@ -27,7 +27,12 @@ func runSubject() {
 		plugin.Main(testapi.NewOtherService(testapi.UnimplementedOtherHandler{}))
 	}
 	runs := new(atomic.Int64)
-	plugin.Main(testapi.NewConfigurableTestService(func(_ context.Context, c *testapi.Config) (testapi.TestHandler, error) {
+	plugin.Main(testapi.NewConfigurableTestService(func(ctx context.Context, c *testapi.Config) (testapi.TestHandler, error) {
+		if strings.HasPrefix(c.Greeting, "ask ") {
+			if _, err := testapi.NewBackClient(plugin.Host(ctx)).Do(ctx, &testapi.Msg{Text: c.Greeting}); err != nil {
+				return nil, err
+			}
+		}
 		return &subject{greeting: c.Greeting, runs: runs}, nil
 	}))
 }
@@ -55,6 +60,17 @@ func (s *subject) Do(ctx context.Context, req *testapi.Msg) (res *testapi.Msg, e
 		res, err = testapi.NewBackClient(plugin.Host(ctx)).Do(ctx, &testapi.Msg{Text: rest})
 	case "stray":
 		res, err = testapi.NewBackClient(plugin.Host(ctx)).Do(context.Background(), &testapi.Msg{Text: rest})
+	case "detach": // A peer calls back, and again once this handler's call is over.
+		go func() {
+			ctx := context.WithoutCancel(ctx)
+			_, err := testapi.NewTestClient(plugin.Peer(ctx, "subject")).Do(ctx, &testapi.Msg{Text: "twice"})
+			fmt.Println("the detached call gave", err)
+		}()
+		res, err = s.Do(ctx, &testapi.Msg{Text: "back wait"})
+	case "twice":
+		if res, err = s.Do(ctx, &testapi.Msg{Text: "back first"}); err == nil {
+			res, err = s.Do(ctx, &testapi.Msg{Text: "back second"})
+		}
 	case "greet":
 		res.Text = fmt.Sprintf("%s %d", s.greeting, s.uses.Add(1))
 	case "metadata":

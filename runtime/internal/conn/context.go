@@ -85,10 +85,11 @@ func (s *served) Value(key any) any {
 }
 
 // parentOf returns the peer's call that a call made with ctx is part of, and the
-// nearest served call, which is another one if the call is being passed on.
-func (c *Conn) parentOf(ctx context.Context) (parent, nearest *incoming) {
+// nearest served call, which is another one if the call is being passed on. Then outlives
+// says whether any call between the two need not end with its parent.
+func (c *Conn) parentOf(ctx context.Context) (parent, nearest *incoming, outlives bool) {
 	if c.isHost { // A host names no parent: a cached call may outlive the one that started it.
-		return nil, nil
+		return nil, nil, false
 	}
 	for f := range frame.All(ctx) {
 		in, _ := f.Data.(*incoming)
@@ -96,13 +97,14 @@ func (c *Conn) parentOf(ctx context.Context) (parent, nearest *incoming) {
 			nearest = in
 		}
 		if in != nil && in.conn == c {
-			return in, nearest
+			return in, nearest, outlives
 		}
 		if in != nil && f.Ended() {
 			break
 		}
+		outlives = outlives || in != nil && in.outlives
 	}
-	return nil, nil
+	return nil, nil, false
 }
 
 // Nested reports whether ctx is that of a running handler whose call was made inside another.

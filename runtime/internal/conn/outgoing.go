@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/pluginart/pluginart/internal/wire"
+	"github.com/pluginart/pluginart/runtime/internal/chain"
 	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/internal/rescue"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
@@ -85,8 +86,14 @@ func (c *Conn) attempt(ctx context.Context, rc *rpc.Call, need Need, header wire
 	if err := c.checkSize("request", rc.Request); err != nil {
 		return Refused, err
 	}
-	if need.nested && !scope.IsBuiltin(rc.Method.Name) && c.awaitsItself(ctx, rc, header.Config) {
-		return Refused, errAwaitsItself
+	if need.nested && !scope.IsBuiltin(rc.Method.Name) {
+		if b := c.tokens.building(c.configKey(rc, header.Config)); b != nil {
+			done, err := chain.Await(ctx, &b.goal)
+			if err != nil {
+				return Refused, err
+			}
+			defer done()
+		}
 	}
 	out := spareOutgoing.Get().(*outgoing)
 	*out = outgoing{call: c.newCall(0, rc.Method.ServerStreams, rc.Method.ClientStreams), ctx: ctx, need: need}
@@ -111,7 +118,7 @@ func (c *Conn) attempt(ctx context.Context, rc *rpc.Call, need Need, header wire
 }
 
 func (c *Conn) parentClosed(ctx context.Context) bool {
-	parent, nearest := c.parentOf(ctx)
+	parent, nearest, _ := c.parentOf(ctx)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return parent != nil && parent == nearest && parent.closed
@@ -161,8 +168,8 @@ func (c *Conn) begin(out *outgoing, rc *rpc.Call, header *wire.Call) error {
 	}
 	// So a call whose parent has closed is detached from it, unless the news is still on its way
 	// to the handler that made the call. Then the peer must refuse it, not run it with no values.
-	parent, nearest := c.parentOf(ctx)
-	if detached := parent == nil || parent.closed && (nearest == parent || nearest.outlives && parent.answered); !detached {
+	parent, nearest, outlives := c.parentOf(ctx)
+	if detached := parent == nil || parent.closed && (nearest == parent || outlives && parent.answered); !detached {
 		header.Parent = parent.id
 		// Nothing tells whether a context derived from the handler's ends with it. If it does, we cancel the call.
 		out.outlives = c.outlive && ctx != context.Context(&parent.ctx) && ctx.Done() != parent.ctx.Done()

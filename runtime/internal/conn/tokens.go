@@ -5,9 +5,11 @@ import (
 	"context"
 	"maps"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/pluginart/pluginart/internal/wire"
+	"github.com/pluginart/pluginart/runtime/internal/chain"
 	"github.com/pluginart/pluginart/runtime/internal/frame"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -19,10 +21,12 @@ const configAttempts = 3
 // tokens is the caller's record of the configurations that it has prepared.
 type tokens struct {
 	lifetime time.Duration
+	open     atomic.Int64 // calls of configure; with none, nested calls skip the lock
 
-	mu    sync.Mutex
-	last  uint64
-	byKey map[tokenKey]*token
+	mu     sync.Mutex
+	last   uint64
+	byKey  map[tokenKey]*token
+	builds map[configKey]*build
 }
 
 type tokenKey struct {
@@ -40,38 +44,66 @@ func (c *Conn) SetDefaultConfig(ctx context.Context, plugin string, service *rpc
 	return c.configure(ctx, &rpc.Call{Plugin: plugin, Method: &rpc.Method{Service: service}, Config: config}, 0, 0)
 }
 
-// preparing is the data of a frame in which the peer builds a configuration's handler.
-type preparing struct {
-	conn *Conn
-	configKey
+// build is the peer's building of a configuration's handler, which any number of calls may ask for.
+type build struct {
+	goal   chain.Goal
+	askers int
 }
 
 // configure has a token stand for the configuration of rc.
 func (c *Conn) configure(ctx context.Context, rc *rpc.Call, token uint64, lifetime time.Duration) error {
 	call := builtin(rc.Plugin, rc.Method.Service, scope.MethodConfigure, rc.Config.Bytes())
-	need := NeedOf(ctx, rc)
-	if c.awaitsItself(ctx, rc, token) {
-		return errAwaitsItself
+	need, key := NeedOf(ctx, rc), c.configKey(rc, token)
+	b := c.tokens.join(key)
+	defer c.tokens.leave(key, b)
+	done, err := chain.Await(ctx, &b.goal)
+	if err != nil {
+		return err
 	}
-	f := frame.Begin(ctx, c.preparing(rc, token))
+	defer done()
+	f := frame.Begin(ctx, &b.goal)
 	defer f.End()
-	_, err := c.attempt(f, call, Need{nested: need.nested, builtin: true}, wire.Call{Config: token, LifetimeMillis: uint64(lifetime.Milliseconds())})
+	_, err = c.attempt(f, call, Need{nested: need.nested, builtin: true}, wire.Call{Config: token, LifetimeMillis: uint64(lifetime.Milliseconds())})
 	return err
 }
 
-func (c *Conn) preparing(rc *rpc.Call, token uint64) preparing {
-	return preparing{c, configKey{cmp.Or(c.opts.Plugin, rc.Plugin), rc.Method.Service.Name, token}}
+func (c *Conn) configKey(rc *rpc.Call, token uint64) configKey {
+	return configKey{cmp.Or(c.opts.Plugin, rc.Plugin), rc.Method.Service.Name, token}
 }
 
-var errAwaitsItself = rpc.Errorf(rpc.Cycle, "the call needs a configuration whose preparing waits for this call")
-
-func (c *Conn) awaitsItself(ctx context.Context, rc *rpc.Call, token uint64) bool {
-	for f := range frame.Open(ctx) {
-		if p, ok := f.Data.(preparing); ok && p == c.preparing(rc, token) {
-			return true
+func (ts *tokens) join(key configKey) *build {
+	ts.mu.Lock()
+	defer ts.mu.Unlock()
+	b := ts.builds[key]
+	if b == nil {
+		if ts.builds == nil {
+			ts.builds = map[configKey]*build{}
 		}
+		b = &build{goal: chain.Goal{Name: "the building of a configuration of " + key.service}}
+		ts.builds[key] = b
 	}
-	return false
+	b.askers++
+	ts.open.Add(1)
+	return b
+}
+
+func (ts *tokens) leave(key configKey, b *build) {
+	ts.mu.Lock()
+	defer ts.mu.Unlock()
+	ts.open.Add(-1)
+	if b.askers--; b.askers == 0 {
+		delete(ts.builds, key)
+	}
+}
+
+// building returns the build that a call under a token would wait for, or nil.
+func (ts *tokens) building(key configKey) *build {
+	if ts.open.Load() == 0 {
+		return nil
+	}
+	ts.mu.Lock()
+	defer ts.mu.Unlock()
+	return ts.builds[key]
 }
 
 // release forgets the token of rc's configuration, and has the peer drop that once it is unused.

@@ -79,7 +79,7 @@ func TestAPluginLinksLittle(t *testing.T) {
 	allowed := []string{
 		"runtime/plugin", "runtime/rpc", "runtime/codec", "internal/wire",
 		"runtime/internal/conn", "runtime/internal/frame", "runtime/internal/gift", "runtime/internal/refusal", "runtime/internal/rescue",
-		"runtime/internal/early", "runtime/internal/scope", "runtime/internal/transport",
+		"runtime/internal/chain", "runtime/internal/early", "runtime/internal/scope", "runtime/internal/transport",
 		"examples/kv", "golang.org/x/sys", "golang.org/x/sync",
 	}
 	for _, line := range list(t, "{{.Standard}} {{.ImportPath}}", "-deps", "./examples/kv/plugin") {

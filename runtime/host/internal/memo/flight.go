@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/pluginart/pluginart/runtime/host/internal/chain"
+	"github.com/pluginart/pluginart/runtime/internal/chain"
 	"github.com/pluginart/pluginart/runtime/internal/frame"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )

@@ -12,7 +12,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/pluginart/pluginart/runtime/host/internal/chain"
+	"github.com/pluginart/pluginart/runtime/internal/chain"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
 	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/rpc"

@@ -8,8 +8,8 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/pluginart/pluginart/runtime/host/internal/chain"
 	"github.com/pluginart/pluginart/runtime/host/internal/launch"
+	"github.com/pluginart/pluginart/runtime/internal/chain"
 	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )

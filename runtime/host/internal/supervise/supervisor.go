@@ -16,11 +16,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/pluginart/pluginart/runtime/host/internal/chain"
 	"github.com/pluginart/pluginart/runtime/host/internal/contract"
 	"github.com/pluginart/pluginart/runtime/host/internal/launch"
 	"github.com/pluginart/pluginart/runtime/host/internal/output"
 	"github.com/pluginart/pluginart/runtime/host/internal/pool"
+	"github.com/pluginart/pluginart/runtime/internal/chain"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
 	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/rpc"

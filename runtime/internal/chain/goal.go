@@ -11,8 +11,8 @@ import (
 )
 
 // Goal is something that one call tree may wait for while another brings it about:
-// a shared run, a start, a reload. That work runs in a frame whose data is the goal,
-// or embeds it. The zero Goal is ready to use.
+// a shared run, a start, a reload, a configuration's handler. That work runs in a frame whose
+// data is the goal, or embeds it. The zero Goal is ready to use.
 type Goal struct {
 	Name string
 
