@@ -32,7 +32,14 @@ def listen_path(arguments: list[str]) -> str:
 def listen(server: Server, path: Path) -> NoReturn:
     """Serve one host after another on a socket, as under a debugger."""
     token = secrets.token_hex(16)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    terminated = False
+
+    def terminate(*_: object) -> NoReturn:
+        nonlocal terminated
+        terminated = True  # The exception is lost if it lands in a finalizer.
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, terminate)
     with contextlib.ExitStack() as cleanup:
         listener, address = _bind(path, cleanup)
         listener.settimeout(0.5)  # Windows delivers no Ctrl-C during a wait.
@@ -40,7 +47,7 @@ def listen(server: Server, path: Path) -> NoReturn:
         print(f"{program_name()} is waiting for a host. {hint}", file=sys.stderr)
         print(f"PLUGINART_ATTACH={program_name()}={token}@{address}", flush=True)
         with contextlib.suppress(KeyboardInterrupt):
-            while True:
+            while not terminated:
                 with contextlib.suppress(TimeoutError):
                     _attach(server, listener.accept()[0], token)
     sys.exit(0)
