@@ -35,8 +35,9 @@ func forge(ts *testscript.TestScript, _ bool, args []string) {
 `
 	ts.Check(os.WriteFile(filepath.Join(ts.Getenv("HOME"), ".gitconfig"), []byte(config), 0o644))
 	ts.Setenv("GOPRIVATE", "github.com/example,github.com/pluginart")
-	ts.Setenv("GOPROXY", "file://"+filepath.ToSlash(ts.Getenv("GOMODCACHE"))+"/cache/download")
-	ts.Setenv("GOSUMDB", "off") // The libraries were checked on their way into that cache.
+	// The user's cache has nearly all libraries, checked on their way in. A fresh one lacks a few.
+	ts.Setenv("GOPROXY", "file://"+filepath.ToSlash(ts.Getenv("GOMODCACHE"))+"/cache/download,"+ts.Getenv("GOPROXY"))
+	ts.Setenv("GOSUMDB", "off")
 	ts.Setenv("GOMODCACHE", filepath.Join(ts.Getenv("HOME"), "modules"))
 	ts.Setenv("GOFLAGS", ts.Getenv("GOFLAGS")+" -modcacherw")
 	ts.Setenv("GOBIN", filepath.Join(ts.Getenv("HOME"), "go-bin"))

@@ -27,8 +27,12 @@ func TestWindows(t *testing.T) {
 		suite{pkg: "runtime/host/internal/supervise"},
 		suite{pkg: "runtime/internal/transport"},
 		suite{pkg: "runtime/install"},
-		// Wine 8 has no Unix sockets.
-		suite{pkg: "runtime/server", skip: []string{"TestRemotePluginBehavesAsALocalOne/unix", "TestOnlyADeadServersSocketIsReplaced"}},
+		suite{pkg: "runtime/server", skip: []string{
+			// Wine 8 has no Unix sockets.
+			"TestRemotePluginBehavesAsALocalOne/unix", "TestOnlyADeadServersSocketIsReplaced",
+			// Its server sometimes keeps a killed process's TCP connection open, which makes a kill look like a freeze.
+			"TestKilledReplicaLosesNoIdempotentCall", "TestOtherCallsAreNotRepeated",
+		}},
 	)
 }
 
