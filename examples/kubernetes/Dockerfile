@@ -1,4 +1,4 @@
-# pluginart serve and one plugin. Build both into bin/ first; see docs/kubernetes.md.
+# pluginart serve and one plugin. Build both into bin/ first; see docs/remote.md#kubernetes.
 FROM scratch
 WORKDIR /app
 COPY bin bin
