@@ -84,7 +84,7 @@ func sampleLock() Lock {
 	a := Archive{1, Digest(nil), 2, Digest([]byte("x"))}
 	return Lock{{Name: "a", Package: "b", Key: "RW", Release: Release{
 		Version: "1.0.0-rc.1", Rights: Rights{Read: []string{`a "b"`}, Network: true, PassEnv: []string{"A"}},
-		Archives: map[string]Archive{"linux/amd64": a, Anywhere: a},
+		Archives: map[string]Archive{"linux/amd64": a, `later "é"`: a, Anywhere: a},
 	}}}
 }
 
@@ -95,6 +95,7 @@ func TestALockThatCannotBeTrustedSaysWhatToDo(t *testing.T) {
 	}
 	for _, c := range []struct{ old, text, want string }{
 		{"version = 1\n", "version = 2\n", "upgrade pluginart"},
+		{text, "version = 2\nplugins = 'another shape'\n", "upgrade pluginart"},
 		{"version = 1\n", "", "no version"},
 		{"\n[[plugins]]", "<<<<<<< HEAD\n", "line 3"},
 		{`name = "a"`, `name = "../a"`, "no valid name"},

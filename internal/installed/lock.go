@@ -66,19 +66,31 @@ func ReadLock(m *manifest.Manifest) (Lock, *userfile.File, error) {
 	return lock, file, nil
 }
 
+// lockContents is all that this pluginart knows of a lock.
+type lockContents struct {
+	Version int
+	Plugins Lock
+}
+
+// CheckLockUnderstood fails if writing a lock again would drop keys that a later pluginart put in its text.
+func CheckLockUnderstood(text string) error {
+	keys, err := toml.Decode(text, new(lockContents))
+	if unknown := keys.Undecoded(); err == nil && len(unknown) > 0 {
+		return fmt.Errorf("it has the key %.80q, which this pluginart could not write back: upgrade pluginart", unknown[0].String())
+	}
+	return err
+}
+
 func parseLock(text string) (Lock, error) {
 	const remedy = "restore the file, or delete it and run `pluginart install`"
-	var file struct {
-		Version int
-		Plugins Lock
+	var head struct{ Version int } // It is read alone, since the rest may have another shape.
+	if _, err := toml.Decode(text, &head); err == nil && head.Version > lockVersion {
+		return nil, fmt.Errorf("this pluginart reads locks of version %d, not %d: upgrade pluginart", lockVersion, head.Version)
 	}
-	_, err := toml.Decode(text, &file)
-	switch {
-	case file.Version > lockVersion:
-		return nil, fmt.Errorf("this pluginart reads locks of version %d, not %d: upgrade pluginart", lockVersion, file.Version)
-	case err != nil:
+	var file lockContents
+	if _, err := toml.Decode(text, &file); err != nil {
 		return nil, fmt.Errorf("%w; %s", err, remedy)
-	case file.Version != lockVersion && text != "":
+	} else if file.Version != lockVersion && text != "" {
 		return nil, fmt.Errorf("the lock has no version; %s", remedy)
 	}
 	for _, pin := range file.Plugins {
@@ -106,8 +118,8 @@ func (l Lock) String() string {
 		}
 		for _, platform := range pin.Platforms() {
 			a := pin.Archives[platform]
-			fmt.Fprintf(&b, "\n[plugins.archives.%q]\nsize = %d\nsha256 = %q\nunpacked_size = %d\ndescription_sha256 = %q\n",
-				platform, a.Size, a.SHA256, a.UnpackedSize, a.DescriptionSHA256)
+			fmt.Fprintf(&b, "\n[plugins.archives.%s]\nsize = %d\nsha256 = %q\nunpacked_size = %d\ndescription_sha256 = %q\n",
+				manifest.Literal(platform), a.Size, a.SHA256, a.UnpackedSize, a.DescriptionSHA256)
 		}
 	}
 	return b.String()

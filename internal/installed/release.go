@@ -4,7 +4,8 @@
 package installed
 
 import (
-	"errors"
+	"cmp"
+	"encoding/json"
 	"fmt"
 	"maps"
 	"regexp"
@@ -56,13 +57,17 @@ type Rights struct {
 	PassEnv      []string `json:"pass_env,omitempty" toml:"pass_env"`
 }
 
-// Keys returns the rights that are asked for, as keys to write.
-func (r Rights) Keys() []manifest.Key {
-	return slices.DeleteFunc([]manifest.Key{
+func (r Rights) all() []manifest.Key {
+	return []manifest.Key{
 		{Name: "read", Value: r.Read}, {Name: "write", Value: r.Write},
 		{Name: "network", Value: r.Network}, {Name: "subprocesses", Value: r.Subprocesses},
 		{Name: "services", Value: r.Services}, {Name: "pass_env", Value: r.PassEnv},
-	}, func(key manifest.Key) bool {
+	}
+}
+
+// Keys returns the rights that are asked for, as keys to write.
+func (r Rights) Keys() []manifest.Key {
+	return slices.DeleteFunc(r.all(), func(key manifest.Key) bool {
 		list, isList := key.Value.([]string)
 		return key.Value == false || isList && len(list) == 0
 	})
@@ -97,7 +102,8 @@ func CheckVersion(version string) error {
 	return nil
 }
 
-// CheckPlatform fails unless an archive may have the platform.
+// CheckPlatform fails unless this pluginart can name the file of a platform's archive.
+// A release may have others, which no machine of ours takes.
 func CheckPlatform(platform string) error {
 	if !platformPattern.MatchString(platform) {
 		return fmt.Errorf("%.80q is not a platform such as linux/arm64", platform)
@@ -111,7 +117,25 @@ func Within(version, wanted string) bool {
 	return version == wanted || !strings.Contains(version, "-") && (wanted == "" || strings.HasPrefix(version, wanted+"."))
 }
 
-// Check fails unless the release is fit to be shown to a user and to name files.
+// ParseRelease reads a release of an index. With an error, it still has any version that could be read.
+func ParseRelease(data []byte) (*Release, error) {
+	r := new(Release)
+	var named struct{ Rights map[string]json.RawMessage }
+	if err := cmp.Or(json.Unmarshal(data, r), json.Unmarshal(data, &named)); err != nil {
+		return r, fmt.Errorf("version %.64q: %w", r.Version, err)
+	}
+	if err := r.Check(); err != nil {
+		return r, err
+	}
+	for _, name := range slices.Sorted(maps.Keys(named.Rights)) {
+		if !slices.ContainsFunc(r.Rights.all(), func(key manifest.Key) bool { return key.Name == name }) {
+			return r, fmt.Errorf("version %s asks for the unknown right %.80q", r.Version, name)
+		}
+	}
+	return r, nil
+}
+
+// Check fails unless the release is fit to be shown to a user and to name folders.
 func (r *Release) Check() error {
 	if err := CheckVersion(r.Version); err != nil {
 		return err
@@ -120,17 +144,11 @@ func (r *Release) Check() error {
 		return fmt.Errorf("version %s has no archive", r.Version)
 	}
 	for _, platform := range r.Platforms() {
-		a := r.Archives[platform]
-		err := CheckPlatform(platform)
-		switch {
-		case err != nil:
+		switch a := r.Archives[platform]; {
 		case !digestPattern.MatchString(a.SHA256) || !digestPattern.MatchString(a.DescriptionSHA256):
-			err = errors.New("a digest is not 64 lower-case hex digits")
+			return fmt.Errorf("version %s for %.80q: a digest is not 64 lower-case hex digits", r.Version, platform)
 		case a.Size <= 0 || a.UnpackedSize <= 0:
-			err = errors.New("a size is missing")
-		}
-		if err != nil {
-			return fmt.Errorf("version %s: %w", r.Version, err)
+			return fmt.Errorf("version %s for %.80q: a size is missing", r.Version, platform)
 		}
 	}
 	texts := slices.Concat(r.Rights.Read, r.Rights.Write, r.Rights.Services, r.Rights.PassEnv)
@@ -140,7 +158,7 @@ func (r *Release) Check() error {
 	for _, s := range r.Services {
 		texts = append(texts, s.Name, s.ContractHash)
 	}
-	for _, text := range texts {
+	for _, text := range append(texts, r.Platforms()...) {
 		if text == "" || len(text) > 256 || strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsPrint(r) }) {
 			return fmt.Errorf("version %s: %.80q is not printable text of 1 to 256 bytes", r.Version, text)
 		}

@@ -4,9 +4,10 @@ package repository
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
-	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -33,28 +34,39 @@ type Index struct {
 	Releases []*installed.Release `json:"releases"` // oldest first
 
 	data, signature []byte // as they were read; no signature is nil
+
+	// unread has, by version, why a release cannot be used. That spoils no other release.
+	unread map[string]error
 }
 
 func parseIndex(data, signature []byte) (*Index, error) {
-	x := &Index{data: data, signature: signature}
-	err := json.Unmarshal(data, x)
+	var file struct {
+		Format, Name string
+		Releases     []json.RawMessage
+	}
+	err := json.Unmarshal(data, &file)
 	switch {
-	case x.Format != indexFormat && strings.HasPrefix(x.Format, "pluginart-index/"):
-		return nil, fmt.Errorf("it has the format %.40q, and this pluginart reads %q: upgrade pluginart", x.Format, indexFormat)
+	case file.Format != indexFormat && strings.HasPrefix(file.Format, "pluginart-index/"):
+		return nil, fmt.Errorf("it has the format %.40q, and this pluginart reads %q: upgrade pluginart", file.Format, indexFormat)
 	case err != nil:
 		return nil, fmt.Errorf("it is not an index of pluginart's: %w", err)
-	case x.Format != indexFormat:
+	case file.Format != indexFormat:
 		return nil, fmt.Errorf("it is not an index of pluginart's: it lacks the format %q", indexFormat)
-	case manifest.CheckName(x.Name) != nil:
-		return nil, fmt.Errorf("%.80q is not the name of a package", x.Name)
-	case slices.Contains(x.Releases, nil):
-		return nil, errors.New("a release is null")
+	case manifest.CheckName(file.Name) != nil:
+		return nil, fmt.Errorf("%.80q is not the name of a package", file.Name)
+	}
+	x := &Index{Format: file.Format, Name: file.Name, data: data, signature: signature, unread: map[string]error{}}
+	for _, text := range file.Releases {
+		r, err := installed.ParseRelease(text)
+		if err != nil {
+			r, x.unread[r.Version] = &installed.Release{Version: r.Version}, err
+		}
+		if installed.CheckVersion(r.Version) == nil { // Any other has no place in the order.
+			x.Releases = append(x.Releases, r)
+		}
 	}
 	x.sort()
 	for i, r := range x.Releases {
-		if err := r.Check(); err != nil {
-			return nil, err
-		}
 		if i > 0 && r.Version == x.Releases[i-1].Version {
 			return nil, fmt.Errorf("it lists version %s twice", r.Version)
 		}
@@ -62,12 +74,24 @@ func parseIndex(data, signature []byte) (*Index, error) {
 	return x, nil
 }
 
-// checkUnderstood fails if writing the index again would drop members that a later pluginart put there.
-func (x *Index) checkUnderstood() error {
+// checkUnderstood fails if the index has anything that a later pluginart put there. Writing
+// it again or replacing it could drop that, and a copy could lack files that it names.
+func (x *Index) checkUnderstood() (err error) {
+	if x.data == nil {
+		return nil
+	}
+	if len(x.unread) > 0 {
+		err = x.unread[slices.Min(slices.Collect(maps.Keys(x.unread)))]
+	}
+	for _, r := range x.Releases {
+		for _, platform := range r.Platforms() {
+			err = cmp.Or(err, installed.CheckPlatform(platform))
+		}
+	}
 	strict := json.NewDecoder(bytes.NewReader(x.data))
 	strict.DisallowUnknownFields()
-	if err := strict.Decode(new(Index)); err != nil && x.data != nil {
-		return fmt.Errorf("its index has more than this pluginart could write back (%w): upgrade pluginart", err)
+	if err = cmp.Or(err, strict.Decode(new(Index))); err != nil {
+		return fmt.Errorf("its index has more than this pluginart understands (%w): upgrade pluginart", err)
 	}
 	return nil
 }
@@ -92,17 +116,23 @@ func (x *Index) Release(version string) *installed.Release {
 	return nil
 }
 
-// Newest returns the newest release that a manifest's version key allows.
+// Newest returns the newest release that a manifest's version key allows. If that one
+// cannot be read, it fails: an older one in its place would pass for the newest.
 func (x *Index) Newest(wanted string) (*installed.Release, error) {
 	var versions []string
 	for _, r := range slices.Backward(x.Releases) {
-		if installed.Within(r.Version, wanted) {
+		if !installed.Within(r.Version, wanted) {
+			versions = append(versions, r.Version)
+		} else if err := x.unread[r.Version]; err != nil {
+			return nil, fmt.Errorf("this pluginart cannot use a release of %s: %w; upgrade pluginart, or ask for another version", x.Name, err)
+		} else {
 			return r, nil
 		}
-		versions = append(versions, r.Version)
 	}
 	has := strings.Join(versions[:min(len(versions), 10)], ", ")
 	switch {
+	case len(versions) == 0 && len(x.unread) > 0:
+		return nil, fmt.Errorf("%s has no release whose version this pluginart can read: upgrade pluginart", x.Name)
 	case len(versions) == 0:
 		return nil, fmt.Errorf("%s has no releases", x.Name)
 	case wanted == "":

@@ -87,6 +87,9 @@ func (x *Index) add(name string, release *installed.Release, key *SecretKey) err
 	}
 	const never = "a version is never overwritten, so choose a new one"
 	for _, platform := range release.Platforms() {
+		if err := installed.CheckPlatform(platform); err != nil {
+			return err
+		}
 		if a, ok := known.Archives[platform]; ok && a != release.Archives[platform] {
 			return fmt.Errorf("it has version %s for %s already, with other bytes; %s", release.Version, platform, never)
 		}
@@ -124,6 +127,9 @@ func Publish(ctx context.Context, from, to *Repository, sent func(Item)) (*Index
 	if err != nil {
 		return nil, err
 	}
+	if err := x.checkUnderstood(); err != nil {
+		return nil, fmt.Errorf("%s: %w", from.Address, err)
+	}
 	old, unlock, err := to.begin(ctx, x.Name)
 	if err != nil {
 		return nil, err
@@ -152,6 +158,9 @@ func Publish(ctx context.Context, from, to *Repository, sent func(Item)) (*Index
 }
 
 func (x *Index) mayReplace(old *Index, from, to *Repository) error {
+	if err := old.checkUnderstood(); err != nil {
+		return fmt.Errorf("%s: %w", to.Address, err)
+	}
 	if err := x.extends(old); err != nil {
 		return fmt.Errorf("%s does not continue what %s holds: %w\nwhat is published never changes: fetch it with `pluginart publish %[2]s FOLDER`, and package a new version into that", from.Address, to.Address, err)
 	}

@@ -40,6 +40,11 @@ func add(t *testing.T, dist, name, version, content string, key *SecretKey) erro
 	return Add(t.Context(), dist, name, release, map[string]string{installed.Anywhere: dir + ".tar.gz"}, key)
 }
 
+func publish(t *testing.T, from, to string) error {
+	_, err := Publish(t.Context(), must(Open(from, "", Options{})), must(Open(to, "", Options{})), func(Item) {})
+	return err
+}
+
 func newKey(t *testing.T, password string) (string, *SecretKey) {
 	path := filepath.Join(t.TempDir(), "me.key")
 	must(WriteKeys(path, password))
@@ -65,14 +70,27 @@ func TestAFolderOnlyGrows(t *testing.T) {
 	}
 }
 
-func TestAnIndexFromALaterPluginartIsReadButNotRewritten(t *testing.T) {
-	dist := t.TempDir()
-	wantError(t, add(t, dist, "a", "1.0.0", "one", nil), "")
-	path := filepath.Join(dist, indexFile)
-	later := bytes.Replace(must(os.ReadFile(path)), []byte(`"version"`), []byte(`"withdrawn": true, "version"`), 1)
-	wantError(t, os.WriteFile(path, later, 0o600), "")
-	must(must(Open(dist, "", Options{})).Index(t.Context()))
-	wantError(t, add(t, dist, "a", "1.1.0", "two", nil), `"withdrawn"): upgrade pluginart`)
+func TestAnIndexFromALaterPluginartIsReadButNotRewrittenOrCopied(t *testing.T) {
+	for _, c := range []struct{ old, text, want string }{
+		{`"version"`, `"withdrawn": true, "version"`, `"withdrawn"`},
+		{`"any"`, `"../linux/arm/v7"`, "not a platform"},
+		{`"rights": {`, `"rights": {"gpu": true`, `unknown right "gpu"`},
+		{`"releases": [`, `"releases": [{"version": "2027.1"},`, "not a version"},
+	} {
+		ours, later, mirror := t.TempDir(), t.TempDir(), t.TempDir()
+		wantError(t, errors.Join(add(t, ours, "a", "1.0.0", "one", nil), add(t, later, "a", "1.0.0", "one", nil)), "")
+		path := filepath.Join(later, indexFile)
+		text := strings.Replace(string(must(os.ReadFile(path))), c.old, c.text, 1)
+		wantError(t, os.WriteFile(path, []byte(text), 0o600), "")
+		must(must(Open(later, "", Options{})).Index(t.Context()))
+		for _, err := range []error{add(t, later, "a", "1.1.0", "two", nil), publish(t, later, mirror), publish(t, ours, later)} {
+			wantError(t, err, c.want)
+			wantError(t, err, "upgrade pluginart")
+		}
+		if string(must(os.ReadFile(path))) != text || len(must(os.ReadDir(mirror))) > 0 {
+			t.Errorf("with %s, something was written", c.text)
+		}
+	}
 }
 
 func TestAVersionForAnyPlatformGainsNoOther(t *testing.T) {
@@ -201,7 +219,7 @@ func FuzzIndex(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		parseNetrc(string(data), "a")
 		x, err := parseIndex(data, nil)
-		if err != nil {
+		if err != nil || x.checkUnderstood() != nil {
 			return
 		}
 		for _, release := range x.Releases {

@@ -161,6 +161,9 @@ func (s *session) commit(ctx context.Context, change func(text string, lock inst
 	if s.Frozen && writes != nil {
 		return errFrozen
 	}
+	if err := installed.CheckLockUnderstood(lockFile.Text); newLock && err != nil {
+		return fmt.Errorf("%s: %w", installed.LockPath(m), err)
+	}
 	if err := save(writes); err != nil {
 		return err
 	}
