@@ -217,7 +217,7 @@ func quote(s string) string {
 	return string(append(out, '"'))
 }
 
-// Written returns a plugin's key, or else its default, as TOML has it and with no path resolved.
+// Written returns a plugin's key, or else the default that it would replace, as TOML has it and with no path resolved.
 func Written(text, name, key string) any {
 	root, _ := locate(text).root.data().(map[string]any)
 	entries, _ := root["plugins"].([]any)
@@ -225,6 +225,9 @@ func Written(text, name, key string) any {
 		if own, _ := entry.(map[string]any); own["name"] == name && own[key] != nil {
 			return own[key]
 		}
+	}
+	if key == "pass_env" { // An entry's adds to the default.
+		return nil
 	}
 	defaults, _ := root["defaults"].(map[string]any)
 	return defaults[key]

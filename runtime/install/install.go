@@ -188,10 +188,12 @@ func sourced(m *manifest.Manifest) (plugins []*manifest.Plugin) {
 	return plugins
 }
 
-// shownSource has a folder from the manifest's, if that is shorter.
-func shownSource(m *manifest.Manifest, p *manifest.Plugin) string {
-	if rel, err := filepath.Rel(m.Dir, p.Source); err == nil && len(rel) < len(p.Source) {
+func shownSource(m *manifest.Manifest, p *manifest.Plugin) string { return shownPath(m.Dir, p.Source) }
+
+// shownPath has a path from dir, if that is shorter. A URL stays as it is.
+func shownPath(dir, path string) string {
+	if rel, err := filepath.Rel(dir, path); err == nil && len(rel) < len(path) {
 		return filepath.ToSlash(rel)
 	}
-	return p.Source
+	return path
 }

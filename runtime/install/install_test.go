@@ -217,9 +217,36 @@ func TestAnotherPackageOrAuthorInAnEntryIsAlwaysOffered(t *testing.T) {
 		if req.Package == "" {
 			check(os.Remove(u.lockPath()))
 		}
-		if check(u.install(req)); len(u.offers) != 2 || u.offers[0].Inherits || !strings.Contains(u.offers[1].String(), "takes over the rights") {
+		if check(u.install(req)); len(u.offers) != 2 || u.offers[0].TakesOver || !strings.Contains(u.offers[1].String(), "takes over the rights") {
 			t.Errorf("%+v: offered %+v", req, u.offers)
 		}
+	}
+}
+
+func TestAnOfferShowsAllThatThePluginWillGet(t *testing.T) {
+	a, u := newAuthor(t), newUser(t)
+	a.rights.PassEnv = []string{"TOKEN"}
+	put(u.Manifest, "version = 1\n[defaults]\npass_env = ['AWS_*']\nenv = { SECRET = 'hunter2' }\nservices = ['a.Files']\nsandbox = { network = true }\n")
+	check(u.install(Request{Source: a.release("1.0.0").dist}))
+	const want = `  asks to see the variables TOKEN
+  is allowed by the manifest to see the variables AWS_*
+  gets the manifest's values of SECRET
+`
+	if got := u.offers[0].String(); !strings.HasSuffix(got, "  serves S\n"+want) {
+		t.Errorf("offered\n%s", got)
+	}
+	u.edit("sandbox = true\nservices = []\npass_env = [\"TOKEN\"]\n", "sandbox = { read = [\"a\\tb\"], write = ['.'] }\ncalls = ['hello']\n")
+	u.edit("services = ['a.Files']\n", "")
+
+	check(os.Remove(u.lockPath()))
+	stranger := newAuthor(t).release("1.0.0")
+	check(u.install(Request{Source: stranger.dist, Key: stranger.public, Name: "hello"}))
+	granted := Grants{
+		Rights:      Rights{Read: []string{`"a\tb"`}, Write: []string{"."}, PassEnv: []string{"AWS_*"}},
+		AllServices: true, Calls: []string{"hello"}, Env: []string{"SECRET"},
+	}
+	if o := u.offers[1]; !reflect.DeepEqual(o.Granted, granted) || !o.Escapes {
+		t.Errorf("offered %#v", o)
 	}
 }
 

@@ -3,6 +3,7 @@ package install
 import (
 	"context"
 	"fmt"
+	"maps"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -12,63 +13,6 @@ import (
 	"github.com/pluginart/pluginart/internal/manifest"
 	"github.com/pluginart/pluginart/internal/sandbox"
 )
-
-// Rights are what a package asks for. Paths start from the manifest's folder.
-type Rights struct {
-	Read, Write  []string
-	Network      bool
-	Subprocesses bool
-	Services     []string // of the host, which it may call
-	PassEnv      []string // the host's variables
-}
-
-// Offer is a question for the user. All its text is printable.
-type Offer struct {
-	Plugin
-	// Package is the package's own name, and Services are those that it serves.
-	Package  string
-	Services []string
-	// Key signed the package. It is empty if no signature was verified.
-	Key string
-	// Sandboxed is false if the plugin will have all of its user's rights.
-	Sandboxed bool
-	// Rights are those that the plugin does not have yet.
-	Rights Rights
-	// Inherits is set if another author or package takes over an entry, with its rights and settings.
-	Inherits bool
-	// Escapes is set if the rights let it change the manifest, the lock or installed files, and so gain others.
-	Escapes bool
-}
-
-// String returns the offer as lines for a terminal.
-func (o Offer) String() string {
-	var b strings.Builder
-	line := func(wanted bool, format string, args ...any) {
-		if wanted {
-			fmt.Fprintf(&b, format+"\n", args...)
-		}
-	}
-	list := func(what string, items []string) { line(len(items) > 0, "  %s %s", what, strings.Join(items, ", ")) }
-	line(true, "%s %s from %s", o.Package, o.Version, o.Source)
-	line(o.Name != o.Package, "  is installed as %s", o.Name)
-	line(o.Previous != "" && o.Previous != o.Version, "  replaces %s", o.Previous)
-	line(o.Key != "", "  is signed by %s", o.Key)
-	line(o.Key == "", "  is not verified by a signature")
-	list("serves", o.Services)
-	line(!o.Sandboxed, "  runs with NO sandbox, and so with all of your rights")
-	line(o.Inherits, "  takes over the rights, env and config that the manifest gives %s", o.Name)
-	r := o.Rights
-	none := installed.Rights(r).Equal(installed.Rights{})
-	line(none && o.Sandboxed, "  runs in a sandbox, and asks for no further rights")
-	list("asks to read", r.Read)
-	list("asks to write", r.Write)
-	line(r.Network, "  asks to use the network")
-	line(r.Subprocesses, "  asks to start programs")
-	list("asks to call the host's", r.Services)
-	list("asks for the variables", r.PassEnv)
-	line(o.Escapes, "  could then change what is installed, and so gain any right")
-	return b.String()
-}
 
 // approve asks for a new plugin or author, and for rights that were neither granted nor
 // asked for before. One that the user has taken out of the manifest stays out.
@@ -85,15 +29,15 @@ func (s *session) approve(ctx context.Context, j *job, pin, old *installed.Pin) 
 	if offer.Sandboxed = j.entry.Sandbox != nil; !offer.Sandboxed {
 		j.grant = installed.Rights{Services: j.grant.Services, PassEnv: j.grant.PassEnv}
 	}
-	offer.Inherits = j.heir || j.keys != nil && old != nil && old.Key != pin.Key
-	if !j.isNew && !offer.Inherits && j.grant.Equal(installed.Rights{}) {
+	offer.TakesOver = j.heir || j.keys != nil && old != nil && old.Key != pin.Key
+	if !j.isNew && !offer.TakesOver && j.grant.Equal(installed.Rights{}) {
 		return nil
 	}
 	if _, err := j.edit(s.Manifest, s.text); err != nil {
 		return fmt.Errorf("its rights cannot be written down: %w", err)
 	}
-	offer.Rights = Rights(j.grant)
-	offer.Escapes = slices.ContainsFunc(j.grant.Write, func(path string) bool {
+	offer.Rights, offer.Granted = Rights(j.grant), grantsOf(dir, j.entry)
+	offer.Escapes = slices.ContainsFunc(slices.Concat(j.grant.Write, granted(j.entry, pin.Rights).Write), func(path string) bool {
 		path = fspath.Real(resolve(dir, path))
 		store := fspath.Real(s.store)
 		return holds(path, fspath.Real(s.Manifest)) || holds(path, fspath.Real(installed.LockPath(s.manifest))) || holds(path, store) || holds(store, path)
@@ -119,6 +63,20 @@ func granted(p *manifest.Plugin, asked installed.Rights) installed.Rights {
 		r.Read, r.Write, r.Network, r.Subprocesses = box.Read, box.Write, box.Network, box.Subprocesses
 	}
 	return r
+}
+
+// grantsOf returns all that an entry gives, for a user to read.
+func grantsOf(dir string, p *manifest.Plugin) Grants {
+	paths := func(absolute []string) (shown []string) {
+		for _, path := range absolute {
+			shown = append(shown, shownPath(dir, path))
+		}
+		return printable(shown)
+	}
+	r := granted(p, installed.Rights{})
+	r.Read, r.Write = paths(r.Read), paths(r.Write)
+	r.Services, r.PassEnv = printable(r.Services), printable(slices.Compact(slices.Sorted(slices.Values(r.PassEnv))))
+	return Grants{Rights: Rights(r), AllServices: p.Services == nil, Calls: printable(p.Calls), Env: printable(slices.Sorted(maps.Keys(p.Env)))}
 }
 
 // beyond returns the part of asked that had does not cover.
