@@ -41,14 +41,6 @@ func (f folder) has(_ context.Context, item Item) (bool, error) {
 	return err == nil && digest == item.SHA256, nil
 }
 
-// lock makes the folder, and keeps other writers out of it.
-func (f folder) lock(ctx context.Context) (unlock func(), err error) {
-	if err := os.MkdirAll(string(f), 0o777); err != nil {
-		return nil, err
-	}
-	return userfile.Lock(ctx, f.path(indexFile))
-}
-
 func (f folder) putArchive(_ context.Context, item Item, archive *os.File) error {
 	temp := f.path(".pluginart-partial")
 	out, err := os.Create(temp)

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/pluginart/pluginart/internal/installed"
+	"github.com/pluginart/pluginart/internal/userfile"
 )
 
 // writable is a store that takes releases. Its index is put last, so that it never names what is not there.
@@ -22,7 +23,7 @@ type writable interface {
 func (r *Repository) begin(ctx context.Context, name string) (x *Index, unlock func(), err error) {
 	unlock = func() {}
 	if f, ok := r.store.(folder); ok {
-		if unlock, err = f.lock(ctx); err != nil {
+		if unlock, err = userfile.LockFolder(ctx, string(f)); err != nil {
 			return nil, nil, err
 		}
 	}

@@ -52,6 +52,47 @@ func Lock(ctx context.Context, paths ...string) (unlock func(), err error) {
 	return unlock, nil
 }
 
+// LockFolder is [Lock] for the files of a folder, which it makes if that is missing.
+// Unlock takes away the folders that it made, unless something has been put there.
+func LockFolder(ctx context.Context, dir string) (_ func(), err error) {
+	var unlock func()
+	var made []string
+	tidy := func() {
+		for _, path := range made {
+			_ = os.Remove(path) // It fails unless the folder is empty.
+		}
+		made = nil
+	}
+	const tries = 100 // Each holder before us may take the folder away.
+	for range tries {
+		if now := missing(dir); len(now) > len(made) {
+			made = now
+		}
+		if err = os.MkdirAll(dir, 0o777); err == nil {
+			unlock, err = Lock(ctx, filepath.Join(dir, "any"))
+		}
+		if !errors.Is(err, fs.ErrNotExist) {
+			break
+		}
+	}
+	if err != nil {
+		tidy()
+		return nil, err
+	}
+	return func() { unlock(); tidy() }, nil
+}
+
+// missing returns those of a folder and its parents that do not exist, the innermost first.
+func missing(dir string) (dirs []string) {
+	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Lstat(dir); !errors.Is(err, fs.ErrNotExist) {
+			break
+		}
+		dirs = append(dirs, dir)
+	}
+	return dirs
+}
+
 func await(ctx context.Context, path string) (*os.File, error) {
 	for pause := time.Millisecond; ; pause = min(2*pause, 100*time.Millisecond) {
 		if f, err := acquire(path); !errors.Is(err, errBusy) {

@@ -99,8 +99,23 @@ func TestAnArchiveWithOtherBytesIsNotUnpacked(t *testing.T) {
 	a, u := newAuthor(t).release("1.0.0"), newUser(t)
 	path := filepath.Join(a.dist, repository.Item{Name: "hello", Version: "1.0.0", Platform: installed.Here}.File())
 	put(path, strings.Repeat("x", len(get(path))))
-	if wantError(t, u.install(Request{Source: a.dist, Key: a.public}), "it has sha256"); u.files() != "" || u.store() != nil {
-		t.Errorf("left %v and\n%s", u.store(), u.files())
+	if wantError(t, u.install(Request{Source: a.dist, Key: a.public}), "it has sha256"); len(must(os.ReadDir(u.dir))) > 0 {
+		t.Errorf("left %v", must(os.ReadDir(u.dir)))
+	}
+}
+
+func TestACommandThatInstallsNothingLeavesNoFolder(t *testing.T) {
+	a, u := newAuthor(t).release("1.0.0"), newUser(t)
+	declining := Installer{Manifest: filepath.Join(u.dir, "new", "pluginart.toml")}
+	wantError(t, second(declining.Install(t.Context(), Request{Source: a.dist})), "not approved")
+	put(u.Manifest, "version = 1\n")
+	wantError(t, u.install(Request{Source: t.TempDir()}), "holds no package")
+	wantError(t, u.Remove(t.Context(), "hello"), "hello")
+	if check(u.sync()); len(must(os.ReadDir(u.dir))) != 1 {
+		t.Errorf("left %v", must(os.ReadDir(u.dir)))
+	}
+	if check(u.install(Request{Source: a.dist})); get(filepath.Join(u.dir, ".pluginart", ".gitignore")) != "*\n" {
+		t.Error("git would see the installed files")
 	}
 }
 

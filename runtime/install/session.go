@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"log/slog"
 	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/pluginart/pluginart/internal/installed"
@@ -42,13 +41,7 @@ func (in *Installer) begin(ctx context.Context, create bool) (*session, error) {
 		return nil, err
 	}
 	s := &session{Installer: in, log: cmp.Or(in.Logger, slog.Default()), store: installed.Store(m)}
-	if err := os.MkdirAll(s.store, 0o777); err != nil {
-		return nil, err
-	}
-	if ignore := filepath.Join(filepath.Dir(s.store), ".gitignore"); !exists(ignore) {
-		_ = os.WriteFile(ignore, []byte("*\n"), 0o666) // A fault that matters shows at the next write.
-	}
-	if s.unlock, err = userfile.Lock(ctx, filepath.Join(s.store, "any")); err != nil {
+	if s.unlock, err = userfile.LockFolder(ctx, s.store); err != nil {
 		return nil, err
 	}
 	if _, _, err := s.read(); err != nil {
@@ -62,6 +55,7 @@ func (in *Installer) begin(ctx context.Context, create bool) (*session, error) {
 func (s *session) end(ctx context.Context) {
 	s.prune(ctx)
 	s.sweep(ctx)
+	s.hideFromGit()
 	s.unlock()
 }
 

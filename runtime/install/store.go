@@ -106,7 +106,7 @@ func (s *session) prune(ctx context.Context) {
 	entries, _ := os.ReadDir(s.store) // What cannot be listed stays.
 	var folders []os.FileInfo
 	for _, entry := range entries {
-		if info, err := entry.Info(); err == nil && strings.Contains(info.Name(), "@") && !s.pins(info.Name()) {
+		if info, err := entry.Info(); err == nil && isPackage(info.Name()) && !s.pins(info.Name()) {
 			folders = append(folders, info)
 		}
 	}
@@ -143,6 +143,18 @@ func (s *session) sweep(ctx context.Context) {
 		}
 	}
 }
+
+// hideFromGit has .pluginart ignore itself once it holds a package. Until then it stays empty, so that it can go.
+func (s *session) hideFromGit() {
+	entries, _ := os.ReadDir(s.store) // What cannot be listed is not hidden.
+	ignore := filepath.Join(filepath.Dir(s.store), ".gitignore")
+	if !exists(ignore) && slices.ContainsFunc(entries, func(entry os.DirEntry) bool { return isPackage(entry.Name()) }) {
+		_ = os.WriteFile(ignore, []byte("*\n"), 0o666) // The packages work without it.
+	}
+}
+
+// isPackage tells the folder of a package from the rest of the store.
+func isPackage(name string) bool { return strings.Contains(name, "@") }
 
 func isDiskFull(err error) bool {
 	if runtime.GOOS == "windows" {
