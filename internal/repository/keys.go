@@ -17,7 +17,12 @@ import (
 const maxKeyBytes = 16 << 10
 
 // SecretKey signs an index.
-type SecretKey struct{ key minisign.PrivateKey }
+type SecretKey struct {
+	// Replaces is the public key of an index that this one may sign too, or empty.
+	Replaces string
+
+	key minisign.PrivateKey
+}
 
 // WriteKeys makes a pair of keys in path and path.pub, which must not exist, and
 // returns the public one. With no password, the secret one is not encrypted.
@@ -107,6 +112,53 @@ func PublicKey(given string) (string, error) {
 	return key.String(), nil
 }
 
+// keyID returns the number that minisign shows for a public key, or "" if it is not one.
+func keyID(publicKey string) string {
+	var key minisign.PublicKey
+	if key.UnmarshalText([]byte(publicKey)) != nil {
+		return ""
+	}
+	return fmt.Sprintf("%016X", key.ID())
+}
+
+// signer returns the keyID that the index's signature claims, or "" if it has none that can be read.
+func (x *Index) signer() string {
+	var signature minisign.Signature
+	if signature.UnmarshalText(x.signature) != nil {
+		return ""
+	}
+	return fmt.Sprintf("%016X", signature.KeyID)
+}
+
+// checkSuccessor fails if a signature by the keyID next would change the index's key, and oldKey is not that key.
+func (x *Index) checkSuccessor(next, oldKey string) error {
+	switch now := x.signer(); {
+	case now == "" || now == next || now == keyID(oldKey):
+		return nil
+	case oldKey != "":
+		return fmt.Errorf("its index is signed with the key %s, and --old-key is %s", now, keyID(oldKey))
+	default:
+		return fmt.Errorf("its index is signed with the key %s, not %s; to change keys, which stops each user's updates until they "+
+			"install with the new one, name the public key so far with --old-key", now, next)
+	}
+}
+
+// mayVouchFor fails unless a signed index is as this key, or the one that it replaces, left it.
+// Or the new signature would vouch for whatever someone put there.
+func (s *SecretKey) mayVouchFor(x *Index) error {
+	signer := s.public()
+	if err := x.checkSuccessor(keyID(signer), s.Replaces); err != nil {
+		return err
+	}
+	if s.Replaces != "" && x.signer() != keyID(signer) {
+		signer = s.Replaces
+	}
+	if err := x.Verify(signer); err != nil {
+		return fmt.Errorf("%w; if the index is yours as it stands, delete %s and package again", err, signatureFile)
+	}
+	return nil
+}
+
 // Verify fails unless the index is signed with the key.
 func (x *Index) Verify(publicKey string) error {
 	var key minisign.PublicKey
@@ -119,7 +171,8 @@ func (x *Index) Verify(publicKey string) error {
 	case signature.UnmarshalText(x.signature) != nil:
 		return fmt.Errorf("%s is not a signature", signatureFile)
 	case signature.KeyID != key.ID():
-		return fmt.Errorf("the index is signed with the key %016X, not with the expected %016X", signature.KeyID, key.ID())
+		return fmt.Errorf("the index is signed with the key %016X, not with the expected %016X; "+
+			"if the author has changed keys, get the new one from the author, and install with that", signature.KeyID, key.ID())
 	case !minisign.Verify(key, x.data, x.signature):
 		return errors.New("the signature does not match the index, which was changed after it was signed or is only half published")
 	}

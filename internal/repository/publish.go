@@ -73,9 +73,8 @@ func (x *Index) add(name string, release *installed.Release, key *SecretKey) err
 	case x.Signed() && key == nil:
 		return errors.New("its index is signed, so it must be signed again: add --sign")
 	case x.Signed():
-		// Or the new signature would vouch for whatever someone put there.
-		if err := x.Verify(key.public()); err != nil {
-			return fmt.Errorf("%w; if the index is yours as it stands, delete %s and package again", err, signatureFile)
+		if err := key.mayVouchFor(x); err != nil {
+			return err
 		}
 	}
 	if err := x.checkUnderstood(); err != nil {
@@ -118,8 +117,9 @@ func (x *Index) add(name string, release *installed.Release, key *SecretKey) err
 }
 
 // Publish copies a repository to a registry or a folder, and reports each archive
-// that it sends. It only ever adds to what is there.
-func Publish(ctx context.Context, from, to *Repository, sent func(Item)) (*Index, error) {
+// that it sends. It only ever adds to what is there, and changes the key that signs
+// that only if it is the public key oldKey.
+func Publish(ctx context.Context, from, to *Repository, oldKey string, sent func(Item)) (*Index, error) {
 	w, ok := to.store.(writable)
 	if !ok {
 		return nil, fmt.Errorf("cannot write to %s; publish to oci://... or to a folder, which any web server can serve", to.Address)
@@ -136,7 +136,7 @@ func Publish(ctx context.Context, from, to *Repository, sent func(Item)) (*Index
 		return nil, err
 	}
 	defer unlock()
-	if err := x.mayReplace(old, from, to); err != nil {
+	if err := x.mayReplace(old, from, to, oldKey); err != nil {
 		return nil, err
 	}
 	for _, release := range x.Releases {
@@ -148,7 +148,7 @@ func Publish(ctx context.Context, from, to *Repository, sent func(Item)) (*Index
 	}
 	// A registry cannot be locked, so look again for what others published meanwhile.
 	if now, err := to.Index(ctx); err == nil {
-		if err := x.mayReplace(now, from, to); err != nil {
+		if err := x.mayReplace(now, from, to, oldKey); err != nil {
 			return nil, err
 		}
 	}
@@ -158,15 +158,18 @@ func Publish(ctx context.Context, from, to *Repository, sent func(Item)) (*Index
 	return x, nil
 }
 
-func (x *Index) mayReplace(old *Index, from, to *Repository) error {
+func (x *Index) mayReplace(old *Index, from, to *Repository, oldKey string) error {
 	if err := old.checkUnderstood(); err != nil {
 		return fmt.Errorf("%s: %w", to.Address, err)
 	}
 	if err := x.extends(old); err != nil {
 		return fmt.Errorf("%s does not continue what %s holds: %w\nwhat is published never changes: fetch it with `pluginart publish %[2]s FOLDER`, and package a new version into that", from.Address, to.Address, err)
 	}
-	if old.Signed() && !x.Signed() {
+	if old.Signed() && x.signer() == "" {
 		return fmt.Errorf("%s is signed and %s is not; package with --sign", to.Address, from.Address)
+	}
+	if err := old.checkSuccessor(x.signer(), oldKey); err != nil {
+		return fmt.Errorf("%s: %w", to.Address, err)
 	}
 	return nil
 }

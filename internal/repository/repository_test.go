@@ -40,8 +40,8 @@ func add(t *testing.T, dist, name, version, content string, key *SecretKey) erro
 	return Add(t.Context(), dist, name, release, map[string]string{installed.Anywhere: dir + ".tar.gz"}, key)
 }
 
-func publish(t *testing.T, from, to string) error {
-	_, err := Publish(t.Context(), must(Open(from, "", Options{})), must(Open(to, "", Options{})), func(Item) {})
+func publish(t *testing.T, from, to, oldKey string) error {
+	_, err := Publish(t.Context(), must(Open(from, "", Options{})), must(Open(to, "", Options{})), oldKey, func(Item) {})
 	return err
 }
 
@@ -64,7 +64,7 @@ func TestAFolderOnlyGrows(t *testing.T) {
 	wantError(t, add(t, dist, "a", "1.0.0", "two", key), "never overwritten")
 	wantError(t, add(t, dist, "b", "1.1.0", "two", key), "holds the package a")
 	wantError(t, add(t, dist, "a", "1.1.0", "two", nil), "add --sign")
-	wantError(t, add(t, dist, "a", "1.1.0", "two", other), "not with the expected")
+	wantError(t, add(t, dist, "a", "1.1.0", "two", other), "--old-key")
 	if read() != before || len(must(os.ReadDir(dist))) != 3 {
 		t.Errorf("the folder changed: %v", must(os.ReadDir(dist)))
 	}
@@ -83,7 +83,7 @@ func TestAnIndexFromALaterPluginartIsReadButNotRewrittenOrCopied(t *testing.T) {
 		text := strings.Replace(string(must(os.ReadFile(path))), c.old, c.text, 1)
 		wantError(t, os.WriteFile(path, []byte(text), 0o600), "")
 		must(must(Open(later, "", Options{})).Index(t.Context()))
-		for _, err := range []error{add(t, later, "a", "1.1.0", "two", nil), publish(t, later, mirror), publish(t, ours, later)} {
+		for _, err := range []error{add(t, later, "a", "1.1.0", "two", nil), publish(t, later, mirror, ""), publish(t, ours, later, "")} {
 			wantError(t, err, c.want)
 			wantError(t, err, "upgrade pluginart")
 		}
@@ -118,7 +118,7 @@ func TestPublishNeverTakesBackWhatIsThere(t *testing.T) {
 			version, content, _ := strings.Cut(release, " ")
 			wantError(t, add(t, dist, "a", version, content, key), "")
 		}
-		_, err = Publish(t.Context(), must(Open(dist, "", Options{})), to, func(Item) { sent++ })
+		_, err = Publish(t.Context(), must(Open(dist, "", Options{})), to, "", func(Item) { sent++ })
 		return sent, err
 	}
 	if first, next := must(publish(key, "1.0.0 a")), must(publish(key, "1.0.0 a", "1.1.0 b")); first != 1 || next != 1 {
@@ -131,6 +131,40 @@ func TestPublishNeverTakesBackWhatIsThere(t *testing.T) {
 	_, err = publish(nil, "1.0.0 a", "1.1.0 b")
 	wantError(t, err, "package with --sign")
 	wantError(t, must(to.Index(t.Context())).Verify(key.public()), "")
+}
+
+func TestAKeyChangesOnlyIfTheOldOneIsNamed(t *testing.T) {
+	_, old := newKey(t, "")
+	_, next := newKey(t, "")
+	dist, site := t.TempDir(), t.TempDir()
+	signedBy := func(dir string, key *SecretKey) {
+		t.Helper()
+		wantError(t, must(must(Open(dir, "", Options{})).Index(t.Context())).Verify(key.public()), "")
+	}
+	wantError(t, errors.Join(add(t, dist, "a", "1.0.0", "one", old), publish(t, dist, site, "")), "")
+
+	next.Replaces = next.public()
+	wantError(t, add(t, dist, "a", "1.1.0", "two", next), "--old-key is "+keyID(next.public()))
+	next.Replaces = old.public()
+	path := filepath.Join(dist, indexFile)
+	index := must(os.ReadFile(path))
+	wantError(t, os.WriteFile(path, append(index, ' '), 0o600), "")
+	wantError(t, add(t, dist, "a", "1.1.0", "two", next), "changed after it was signed")
+	wantError(t, os.WriteFile(path, index, 0o600), "")
+	for range 2 { // A script that still names the old key goes on working.
+		wantError(t, add(t, dist, "a", "1.1.0", "two", next), "")
+		signedBy(dist, next)
+	}
+
+	wantError(t, publish(t, dist, site, ""), "signed with the key "+keyID(old.public())+", not "+keyID(next.public()))
+	wantError(t, publish(t, dist, site, next.public()), "--old-key is")
+	if signedBy(site, old); len(must(os.ReadDir(site))) != 3 {
+		t.Errorf("the site has %v", must(os.ReadDir(site)))
+	}
+	for range 2 {
+		wantError(t, publish(t, dist, site, old.public()), "")
+		signedBy(site, next)
+	}
 }
 
 func TestKeysAndSignaturesAreMinisigns(t *testing.T) {

@@ -30,6 +30,7 @@ A version that is there already is never overwritten with other bytes.`,
 	cmd.Flags().StringVar(&opts.Out, "out", "dist", "the `DIR` to add it to")
 	cmd.Flags().StringSliceVar(&opts.Platforms, "platform", nil, "build for `OS/ARCH`, by Go's names; may be repeated (default: this machine's)")
 	keyFile := cmd.Flags().String("sign", "", "sign the index with the secret key in `FILE`")
+	oldKey := oldKeyFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if opts.Version = strings.TrimPrefix(opts.Version, "v"); opts.Version == "" {
 			return usagef("name the release's --version, such as 1.2.0")
@@ -41,12 +42,21 @@ A version that is there already is never overwritten with other bytes.`,
 				return usagef("--platform: %q is not OS/ARCH, such as linux/arm64", platform)
 			}
 		}
-		m, err := loadManifest(find)
-		if err == nil && cmd.Flags().Changed("sign") {
-			opts.Key, err = repository.ReadSecretKey(*keyFile, func() (string, error) { return askPassword(cmd, "Password for "+*keyFile+": ") })
-		}
+		replaced, err := oldKey()
 		if err != nil {
 			return err
+		} else if replaced != "" && !cmd.Flags().Changed("sign") {
+			return usagef("--old-key goes with --sign, which names the new one")
+		}
+		m, err := loadManifest(find)
+		if err != nil {
+			return err
+		}
+		if cmd.Flags().Changed("sign") {
+			if opts.Key, err = repository.ReadSecretKey(*keyFile, func() (string, error) { return askPassword(cmd, "Password for "+*keyFile+": ") }); err != nil {
+				return err
+			}
+			opts.Key.Replaces = replaced
 		}
 		opts.Output, opts.Logger = cmd.ErrOrStderr(), logger()
 		items, err := pack.Package(cmd.Context(), m, args[0], opts)
@@ -61,4 +71,19 @@ A version that is there already is never overwritten with other bytes.`,
 		return nil
 	}
 	return cmd
+}
+
+// oldKeyFlag adds the flag that package and publish share. The key is empty if none was given.
+func oldKeyFlag(cmd *cobra.Command) func() (string, error) {
+	given := cmd.Flags().String("old-key", "", "change keys: replace the signature of this public `KEY`, or of the one in this file")
+	return func() (string, error) {
+		if *given == "" {
+			return "", nil
+		}
+		key, err := repository.PublicKey(*given)
+		if err != nil {
+			return "", fmt.Errorf("--old-key: %w", err)
+		}
+		return key, nil
+	}
 }

@@ -16,8 +16,12 @@ What is published already never changes. A registry's login is that of docker lo
   pluginart publish oci://registry.example/me/hello mirror`,
 		Args: arguments(2, 2),
 	}
-	logger := verboseFlag(cmd)
+	logger, oldKey := verboseFlag(cmd), oldKeyFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		replaced, err := oldKey()
+		if err != nil {
+			return err
+		}
 		opts := repository.Options{Logger: logger()}
 		from, err := repository.Open(args[0], "", opts)
 		if err != nil {
@@ -27,7 +31,7 @@ What is published already never changes. A registry's login is that of docker lo
 		if err != nil {
 			return err
 		}
-		index, err := repository.Publish(cmd.Context(), from, to, func(item repository.Item) {
+		index, err := repository.Publish(cmd.Context(), from, to, replaced, func(item repository.Item) {
 			cmd.PrintErrf("sent %s (%s)\n", item.File(), byteCount(item.Size))
 		})
 		if err != nil {
