@@ -17,6 +17,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/pluginart/pluginart/internal/hosttrace"
 	"github.com/pluginart/pluginart/internal/manifest"
 	"github.com/pluginart/pluginart/internal/suggest"
 	"github.com/pluginart/pluginart/runtime/host/internal/launch"
@@ -89,6 +90,7 @@ func Open(ctx context.Context, manifestPath string, opts ...Option) (*Host, erro
 // Ctx bounds only the start. The plugins run until [Host.Close].
 func New(ctx context.Context, specs []Spec, opts ...Option) (*Host, error) {
 	h := &Host{options: newOptions(opts), updating: make(chan struct{}, 1), deployments: map[*deployment]struct{}{}}
+	h.greeted, _ = ctx.Value(hosttrace.HandshakeKey{}).(func([]*rpc.ServiceInfo))
 	var err error
 	if h.attach, err = launch.ParseAttach(os.Getenv(launch.AttachVariable)); err != nil {
 		return nil, err

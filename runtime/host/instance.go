@@ -49,8 +49,8 @@ func (in *instance) prepare(ctx context.Context) error {
 		return launch.Permanent(err)
 	}
 	in.accept()
-	for _, listen := range in.plugin.host.greeted {
-		listen(in.spec.Name, in.process.Offer.Infos())
+	if greeted := in.plugin.host.greeted; greeted != nil {
+		greeted(in.process.Offer.Infos())
 	}
 	c := in.process.Conn
 	if err := c.Start(ctx); err != nil {

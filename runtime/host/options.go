@@ -24,7 +24,6 @@ type options struct {
 	clientInterceptors  []rpc.Interceptor
 	serviceInterceptors []rpc.Interceptor
 	listeners           []func(Event)
-	greeted             []func(string, []*rpc.ServiceInfo)
 	required            map[string][]*rpc.ServiceInfo
 	hooks               map[string][]func(context.Context, rpc.Conn) error
 	cacheBytes          int64
@@ -34,6 +33,7 @@ type options struct {
 
 	manifest string
 	registry *registry.Registry
+	greeted  func([]*rpc.ServiceInfo) // see hosttrace.HandshakeKey
 }
 
 type served struct {
@@ -98,12 +98,6 @@ func WithServiceInterceptors(interceptors ...rpc.Interceptor) Option {
 // call the host. If it falls 4096 events behind, later ones are dropped and counted in the log.
 func WithEvents(listen func(Event)) Option {
 	return func(o *options) { o.listeners = append(o.listeners, listen) }
-}
-
-// WithHandshakes tells listen what each accepted process serves, before its start hook runs,
-// and so even if that fails. The start waits for listen, which may run for several at once.
-func WithHandshakes(listen func(plugin string, services []*rpc.ServiceInfo)) Option {
-	return func(o *options) { o.greeted = append(o.greeted, listen) }
 }
 
 // WithCacheBytes bounds the replies kept for cached methods. The default is the

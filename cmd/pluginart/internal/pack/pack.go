@@ -18,6 +18,7 @@ import (
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/project"
 	"github.com/pluginart/pluginart/internal/fspath"
 	"github.com/pluginart/pluginart/internal/gen"
+	"github.com/pluginart/pluginart/internal/hosttrace"
 	"github.com/pluginart/pluginart/internal/installed"
 	"github.com/pluginart/pluginart/internal/manifest"
 	"github.com/pluginart/pluginart/internal/repository"
@@ -227,8 +228,8 @@ func (p *packer) describe(ctx context.Context, s *stage) (d installed.Descriptio
 func (p *packer) try(ctx context.Context, spec host.Spec) ([]*rpc.ServiceInfo, error) {
 	var served atomic.Pointer[[]*rpc.ServiceInfo]
 	var calledHost atomic.Bool
+	ctx = context.WithValue(ctx, hosttrace.HandshakeKey{}, func(services []*rpc.ServiceInfo) { served.Store(&services) })
 	h, err := host.New(ctx, []host.Spec{spec}, host.WithLogger(p.Logger),
-		host.WithHandshakes(func(_ string, services []*rpc.ServiceInfo) { served.Store(&services) }),
 		host.WithFallback(rpc.ConnFunc(func(_ context.Context, call *rpc.Call) error {
 			calledHost.Store(true)
 			return rpc.Errorf(rpc.Unimplemented, "nothing serves %s while a plugin is packaged", call.Method.Service.Name)
