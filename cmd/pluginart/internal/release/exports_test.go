@@ -27,6 +27,7 @@ func exports() (lines []string) {
 	for file, pattern := range map[string]*regexp.Regexp{
 		"python/src/pluginart/__init__.py": pythonExport, "python/src/pluginart/generated.py": pythonExport, "python/src/pluginart/testing.py": pythonExport,
 		"typescript/src/index.ts": typeScriptExport, "typescript/src/generated.ts": typeScriptExport, "typescript/src/testing.ts": typeScriptExport,
+		"python/src/pluginart/telemetry.py": pythonExport, "typescript/src/telemetry.ts": typeScriptExport,
 	} {
 		for _, match := range pattern.FindAllStringSubmatch(string(must(os.ReadFile(inRepo("runtime", file)))), -1) {
 			for _, name := range identifier.FindAllString(strings.ReplaceAll(match[1], "type ", "")+match[2], -1) {
