@@ -4,7 +4,8 @@ import asyncio
 import enum
 import traceback
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from typing import Self
 
 
 class OpenEnum(enum.IntEnum):
@@ -54,7 +55,8 @@ class Code(OpenEnum):
     CONFIG_EXPIRED = 19
 
 
-class Detail(NamedTuple):
+@dataclass(frozen=True)
+class Detail:
     """An encoded table that tells more about an error, and the table's full name."""
 
     table: str
