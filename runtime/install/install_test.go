@@ -235,14 +235,14 @@ func TestAnOfferShowsAllThatThePluginWillGet(t *testing.T) {
 	if got := u.offers[0].String(); !strings.HasSuffix(got, "  serves S\n"+want) {
 		t.Errorf("offered\n%s", got)
 	}
-	u.edit("sandbox = true\nservices = []\npass_env = [\"TOKEN\"]\n", "sandbox = { read = [\"a\\tb\"], write = ['.'] }\ncalls = ['hello']\n")
+	u.edit("sandbox = true\nservices = []\npass_env = [\"TOKEN\"]\n", "sandbox = { read = [\"a\\u202eb\"], write = ['.'] }\ncalls = ['hello']\n")
 	u.edit("services = ['a.Files']\n", "")
 
 	check(os.Remove(u.lockPath()))
 	stranger := newAuthor(t).release("1.0.0")
 	check(u.install(Request{Source: stranger.dist, Key: stranger.public, Name: "hello"}))
 	granted := Grants{
-		Rights:      Rights{Read: []string{`"a\tb"`}, Write: []string{"."}, PassEnv: []string{"AWS_*"}},
+		Rights:      Rights{Read: []string{`"a\u202eb"`}, Write: []string{"."}, PassEnv: []string{"AWS_*"}},
 		AllServices: true, Calls: []string{"hello"}, Env: []string{"SECRET"},
 	}
 	if o := u.offers[1]; !reflect.DeepEqual(o.Granted, granted) || !o.Escapes {
