@@ -71,7 +71,7 @@ func LockFolder(ctx context.Context, dir string) (_ func(), err error) {
 		if err = os.MkdirAll(dir, 0o777); err == nil {
 			unlock, err = Lock(ctx, filepath.Join(dir, "any"))
 		}
-		if !errors.Is(err, fs.ErrNotExist) {
+		if !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, fs.ErrExist) { // MkdirAll says the second of a folder that came and went.
 			break
 		}
 	}
