@@ -40,6 +40,11 @@ func add(t *testing.T, dist, name, version, content string, key *SecretKey) erro
 	return Add(t.Context(), dist, name, release, map[string]string{installed.Anywhere: dir + ".tar.gz"}, key)
 }
 
+func publish(t *testing.T, from, to, oldKey string) error {
+	_, err := Publish(t.Context(), must(Open(from, "", Options{})), must(Open(to, "", Options{})), oldKey, func(Item) {})
+	return err
+}
+
 func newKey(t *testing.T, password string) (string, *SecretKey) {
 	path := filepath.Join(t.TempDir(), "me.key")
 	must(WriteKeys(path, password))
@@ -59,20 +64,33 @@ func TestAFolderOnlyGrows(t *testing.T) {
 	wantError(t, add(t, dist, "a", "1.0.0", "two", key), "never overwritten")
 	wantError(t, add(t, dist, "b", "1.1.0", "two", key), "holds the package a")
 	wantError(t, add(t, dist, "a", "1.1.0", "two", nil), "add --sign")
-	wantError(t, add(t, dist, "a", "1.1.0", "two", other), "not with the expected")
+	wantError(t, add(t, dist, "a", "1.1.0", "two", other), "--old-key")
 	if read() != before || len(must(os.ReadDir(dist))) != 3 {
 		t.Errorf("the folder changed: %v", must(os.ReadDir(dist)))
 	}
 }
 
-func TestAnIndexFromALaterPluginartIsReadButNotRewritten(t *testing.T) {
-	dist := t.TempDir()
-	wantError(t, add(t, dist, "a", "1.0.0", "one", nil), "")
-	path := filepath.Join(dist, indexFile)
-	later := bytes.Replace(must(os.ReadFile(path)), []byte(`"version"`), []byte(`"withdrawn": true, "version"`), 1)
-	wantError(t, os.WriteFile(path, later, 0o600), "")
-	must(must(Open(dist, "", Options{})).Index(t.Context()))
-	wantError(t, add(t, dist, "a", "1.1.0", "two", nil), `"withdrawn"): upgrade pluginart`)
+func TestAnIndexFromALaterPluginartIsReadButNotRewrittenOrCopied(t *testing.T) {
+	for _, c := range []struct{ old, text, want string }{
+		{`"version"`, `"withdrawn": true, "version"`, `"withdrawn"`},
+		{`"any"`, `"../linux/arm/v7"`, "not a platform"},
+		{`"rights": {`, `"rights": {"gpu": true`, `unknown right "gpu"`},
+		{`"releases": [`, `"releases": [{"version": "2027.1"},`, "not a version"},
+	} {
+		ours, later, mirror := t.TempDir(), t.TempDir(), t.TempDir()
+		wantError(t, errors.Join(add(t, ours, "a", "1.0.0", "one", nil), add(t, later, "a", "1.0.0", "one", nil)), "")
+		path := filepath.Join(later, indexFile)
+		text := strings.Replace(string(must(os.ReadFile(path))), c.old, c.text, 1)
+		wantError(t, os.WriteFile(path, []byte(text), 0o600), "")
+		must(must(Open(later, "", Options{})).Index(t.Context()))
+		for _, err := range []error{add(t, later, "a", "1.1.0", "two", nil), publish(t, later, mirror, ""), publish(t, ours, later, "")} {
+			wantError(t, err, c.want)
+			wantError(t, err, "upgrade pluginart")
+		}
+		if string(must(os.ReadFile(path))) != text || len(must(os.ReadDir(mirror))) > 0 {
+			t.Errorf("with %s, something was written", c.text)
+		}
+	}
 }
 
 func TestAVersionForAnyPlatformGainsNoOther(t *testing.T) {
@@ -100,7 +118,7 @@ func TestPublishNeverTakesBackWhatIsThere(t *testing.T) {
 			version, content, _ := strings.Cut(release, " ")
 			wantError(t, add(t, dist, "a", version, content, key), "")
 		}
-		_, err = Publish(t.Context(), must(Open(dist, "", Options{})), to, func(Item) { sent++ })
+		_, err = Publish(t.Context(), must(Open(dist, "", Options{})), to, "", func(Item) { sent++ })
 		return sent, err
 	}
 	if first, next := must(publish(key, "1.0.0 a")), must(publish(key, "1.0.0 a", "1.1.0 b")); first != 1 || next != 1 {
@@ -113,6 +131,40 @@ func TestPublishNeverTakesBackWhatIsThere(t *testing.T) {
 	_, err = publish(nil, "1.0.0 a", "1.1.0 b")
 	wantError(t, err, "package with --sign")
 	wantError(t, must(to.Index(t.Context())).Verify(key.public()), "")
+}
+
+func TestAKeyChangesOnlyIfTheOldOneIsNamed(t *testing.T) {
+	_, old := newKey(t, "")
+	_, next := newKey(t, "")
+	dist, site := t.TempDir(), t.TempDir()
+	signedBy := func(dir string, key *SecretKey) {
+		t.Helper()
+		wantError(t, must(must(Open(dir, "", Options{})).Index(t.Context())).Verify(key.public()), "")
+	}
+	wantError(t, errors.Join(add(t, dist, "a", "1.0.0", "one", old), publish(t, dist, site, "")), "")
+
+	next.Replaces = next.public()
+	wantError(t, add(t, dist, "a", "1.1.0", "two", next), "--old-key is "+keyID(next.public()))
+	next.Replaces = old.public()
+	path := filepath.Join(dist, indexFile)
+	index := must(os.ReadFile(path))
+	wantError(t, os.WriteFile(path, append(index, ' '), 0o600), "")
+	wantError(t, add(t, dist, "a", "1.1.0", "two", next), "changed after it was signed")
+	wantError(t, os.WriteFile(path, index, 0o600), "")
+	for range 2 { // A script that still names the old key goes on working.
+		wantError(t, add(t, dist, "a", "1.1.0", "two", next), "")
+		signedBy(dist, next)
+	}
+
+	wantError(t, publish(t, dist, site, ""), "signed with the key "+keyID(old.public())+", not "+keyID(next.public()))
+	wantError(t, publish(t, dist, site, next.public()), "--old-key is")
+	if signedBy(site, old); len(must(os.ReadDir(site))) != 3 {
+		t.Errorf("the site has %v", must(os.ReadDir(site)))
+	}
+	for range 2 {
+		wantError(t, publish(t, dist, site, old.public()), "")
+		signedBy(site, next)
+	}
 }
 
 func TestKeysAndSignaturesAreMinisigns(t *testing.T) {
@@ -201,7 +253,7 @@ func FuzzIndex(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		parseNetrc(string(data), "a")
 		x, err := parseIndex(data, nil)
-		if err != nil {
+		if err != nil || x.checkUnderstood() != nil {
 			return
 		}
 		for _, release := range x.Releases {
