@@ -3,6 +3,7 @@ package conn
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/pluginart/pluginart/runtime/internal/frame"
@@ -21,11 +22,15 @@ type served struct {
 	err   error           // until timed is made
 	timed context.Context // or nil
 	stop  context.CancelFunc
+	made  atomic.Bool // timed is set, for good; a stream asks for Err at each item
 }
 
 func (s *served) Deadline() (time.Time, bool) { return s.deadline, !s.deadline.IsZero() }
 
 func (s *served) Err() error {
+	if s.made.Load() {
+		return s.timed.Err()
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.timed != nil {
@@ -49,6 +54,7 @@ func (s *served) Done() <-chan struct{} {
 		if s.err != nil {
 			s.stop()
 		}
+		s.made.Store(true)
 	}
 	return s.timed.Done()
 }

@@ -69,6 +69,7 @@ func newRings(memory []byte, socket direct, isHost, naps bool) *rings {
 	}
 	r.out.attach(memory, out)
 	r.in.attach(memory, 1-out)
+	r.out.spin.tireless = true // It waits only while a whole ring is unread, which bounds its waste.
 	return r
 }
 

@@ -121,8 +121,19 @@ func TestSpinningThatPaysOutlastsAPause(t *testing.T) {
 	}
 }
 
+func TestOnlyADebtPastOnePauseCostsARest(t *testing.T) {
+	for _, s := range []spinner{{}, {tireless: true}} {
+		if s.account(0, time.Second); s.restUntil != 0 {
+			t.Errorf("after one pause: %+v", s)
+		}
+		if s.account(0, time.Second); (s.restUntil == 0) != s.tireless || s.savings != -maxDebt {
+			t.Errorf("after two: %+v", s)
+		}
+	}
+}
+
 func TestRestingSpinnerDoesNotSpin(t *testing.T) {
-	s := spinner{slots: 1}
+	s := spinner{slots: 1, savings: -maxDebt}
 	var word atomic.Uint32
 	if s.until(&word, 0, false) || s.restUntil == 0 {
 		t.Fatalf("a spin in vain left %+v", s)

@@ -24,8 +24,8 @@ const (
 	// which carry a busy pair through a collection.
 	sleepCost  = 25 * time.Microsecond
 	maxSavings = 2 * time.Millisecond
-	// A debt is worked off by not spinning for restFactor times as long, which
-	// holds the waste to about a hundredth of a core.
+	// A debt past maxDebt, which is about one collection, is worked off by not spinning
+	// for restFactor times as long. That holds the waste to about a hundredth of a core.
 	restFactor = 100
 	maxDebt    = time.Millisecond
 )
@@ -41,6 +41,7 @@ type spinner struct {
 	slots     int32
 	savings   time.Duration
 	sharing   bool
+	tireless  bool          // it never rests
 	restUntil time.Duration // since epoch
 }
 
@@ -64,7 +65,7 @@ func (s *spinner) until(word *atomic.Uint32, old uint32, yield bool) bool {
 	if spinning.Add(1) > s.slots {
 		return false
 	}
-	changed, spent := s.spin(word, old, start, spinLimit+s.savings/2)
+	changed, spent := s.spin(word, old, start, spinLimit+max(s.savings, 0)/2)
 	s.account(start+spent, spent)
 	return changed
 }
@@ -72,8 +73,11 @@ func (s *spinner) until(word *atomic.Uint32, old uint32, yield bool) bool {
 func (s *spinner) account(now, spent time.Duration) {
 	if spent < spinLimit {
 		s.savings = min(s.savings+sleepCost, maxSavings)
-	} else if s.savings -= min(spent, maxDebt); s.savings < 0 {
-		s.savings, s.restUntil = 0, now-s.savings*restFactor
+	} else if s.savings -= min(spent, maxDebt); s.savings < -maxDebt {
+		if !s.tireless {
+			s.restUntil = now - (s.savings+maxDebt)*restFactor
+		}
+		s.savings = -maxDebt
 	}
 }
 
