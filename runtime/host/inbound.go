@@ -66,7 +66,10 @@ func newServices(o *options) (*services, error) {
 		return nil, fmt.Errorf("the host's services: %w", err)
 	}
 	s := &services{local: local, byName: map[string]rpc.Conn{}}
-	all := slices.Clone(o.served)
+	var all []served
+	for _, one := range o.served {
+		all = append(all, served{one.info, onlyLent(one.conn)})
+	}
 	for _, service := range o.local {
 		all = append(all, served{service.Info(), service})
 	}
@@ -79,10 +82,15 @@ func newServices(o *options) (*services, error) {
 		infos = append(infos, one.info)
 	}
 	if o.fallback != nil {
-		s.fallback = rpc.Intercept(o.fallback, o.serviceInterceptors...)
+		s.fallback = rpc.Intercept(onlyLent(o.fallback), o.serviceInterceptors...)
 	}
 	s.offer, err = contract.Verify(infos)
 	return s, err
+}
+
+// onlyLent has a connection of the user's count as an interceptor, behind which no value keeps a request's memory.
+func onlyLent(conn rpc.Conn) rpc.Conn {
+	return rpc.Intercept(conn, func(ctx context.Context, call *rpc.Call, next rpc.Conn) error { return next.Invoke(ctx, call) })
 }
 
 func (s *services) invoke(ctx context.Context, call *rpc.Call, compatible bool) error {

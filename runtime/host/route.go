@@ -10,6 +10,7 @@ import (
 	"github.com/pluginart/pluginart/runtime/internal/chain"
 	"github.com/pluginart/pluginart/runtime/internal/conn"
 	"github.com/pluginart/pluginart/runtime/internal/frame"
+	"github.com/pluginart/pluginart/runtime/internal/gift"
 	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
 	"github.com/pluginart/pluginart/runtime/internal/tenant"
@@ -20,10 +21,12 @@ import (
 // one. Generated clients call it. A call whose service has no contract is not checked.
 func (p *Plugin) Invoke(ctx context.Context, call *rpc.Call) error { return p.entry.Invoke(ctx, call) }
 
+func init() { gift.Trust[*Plugin]() }
+
 // intercepted returns the connection that users get: to one process or, for nil, to any.
 func (p *Plugin) intercepted(on *pool.Member) rpc.Conn {
 	next := p.host.intercept(func(ctx context.Context, call *rpc.Call) error { return p.route(ctx, call, on) })
-	return rpc.ConnFunc(func(ctx context.Context, call *rpc.Call) error {
+	return gift.Conn[rpc.Call](func(ctx context.Context, call *rpc.Call) error {
 		call.Plugin = p.name
 		return p.named(next(ctx, call))
 	})

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/pluginart/pluginart/runtime/internal/frame"
+	"github.com/pluginart/pluginart/runtime/internal/gift"
 	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
@@ -53,7 +54,7 @@ func connTo(ctx context.Context, plugin string) rpc.Conn {
 
 func (s *session) newConn(plugin string) rpc.Conn {
 	out := rpc.Intercept(rpc.ConnFunc(s.call), s.ClientInterceptors...)
-	return rpc.ConnFunc(func(ctx context.Context, call *rpc.Call) error {
+	return gift.Conn[rpc.Call](func(ctx context.Context, call *rpc.Call) error {
 		call.Plugin = plugin
 		err := out.Invoke(ctx, call)
 		if err == nil {

@@ -5,6 +5,7 @@ import (
 	"unique"
 
 	"github.com/pluginart/pluginart/runtime/codec"
+	"github.com/pluginart/pluginart/runtime/internal/gift"
 )
 
 // Config is an encoded config table. Configs with the same bytes are equal
@@ -40,10 +41,14 @@ func (c Config) Private() Config {
 
 // Conn returns conn with every call made under c.
 func (c Config) Conn(conn Conn) Conn {
-	return ConnFunc(func(ctx context.Context, call *Call) error {
+	configured := func(ctx context.Context, call *Call) error {
 		call.Config = c
 		return conn.Invoke(ctx, call)
-	})
+	}
+	if gift.Trusted(conn) {
+		return gift.Conn[Call](configured)
+	}
+	return ConnFunc(configured)
 }
 
 // WithConfig returns conn with every call made under config, a value of the

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/pluginart/pluginart/runtime/codec"
+	"github.com/pluginart/pluginart/runtime/internal/gift"
 )
 
 // Route joins a method to the code that runs it on a handler of type H.
@@ -61,7 +62,7 @@ func HandleBidiStream[H, Req, Res any, PReq message[Req], PRes message[Res]](m *
 
 func decodeRequest[Req any, PReq message[Req]](b []byte) (PReq, error) {
 	req := PReq(new(Req))
-	if err := decode(b, req); err != nil {
+	if err := decode(b, req, gift.Requests.Claim(b)); err != nil {
 		return nil, Errorf(InvalidArgument, "decode the request: %w", err)
 	}
 	return req, nil

@@ -102,19 +102,19 @@ func Intercept(conn Conn, interceptors ...Interceptor) Conn {
 }
 
 // onlyLend has a call's messages copied when they are decoded. An interceptor may use one again after
-// the value has been handed over and changed. A single reply is handed over only when it has returned.
+// the value has been handed over and changed.
 func onlyLend(call *Call) {
-	gift.Claim(call.Request)
-	if reply := call.Reply; call.Method.ServerStreams {
+	gift.Requests.Claim(call.Request)
+	if reply := call.Reply; reply != nil {
 		call.Reply = func(item []byte) error {
-			gift.Claim(item)
+			gift.Replies.Claim(item)
 			return reply(item)
 		}
 	}
 	if requests := call.Requests; requests != nil {
 		call.Requests = func(yield func([]byte, error) bool) {
 			requests(func(item []byte, err error) bool {
-				gift.Claim(item)
+				gift.Requests.Claim(item)
 				return yield(item, err)
 			})
 		}

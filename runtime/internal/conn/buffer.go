@@ -98,14 +98,16 @@ func (buf *buffer) bytes() []byte {
 		*buf = buffer{b: bytes.Join(parts, nil)}
 		gathered.free()
 	}
-	gift.Offer(buf.b)
 	return buf.b
 }
 
-// lend hands the message to use, and then frees it.
-func (buf *buffer) lend(use func([]byte) error) error {
+// lend hands the message to use, and then frees it. A long one is never reused, so it is on offer meanwhile.
+func (buf *buffer) lend(offers *gift.Offers, use func([]byte) error) error {
 	defer buf.free()
-	return use(buf.bytes())
+	message := buf.bytes()
+	offers.Offer(message)
+	defer offers.Claim(message)
+	return use(message)
 }
 
 func (buf *buffer) free() {
@@ -114,8 +116,6 @@ func (buf *buffer) free() {
 		if class, capacity := classOf(cap(buf.b)); capacity == cap(buf.b) && capacity <= wire.MaxPayload {
 			*buf = buffer{b: buf.b[:0]}
 			pools[class].Put(buf)
-		} else {
-			gift.Claim(buf.b)
 		}
 		buf = earlier
 	}

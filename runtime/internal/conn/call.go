@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/pluginart/pluginart/internal/wire"
+	"github.com/pluginart/pluginart/runtime/internal/gift"
 	"github.com/pluginart/pluginart/runtime/rpc"
 )
 
@@ -170,7 +171,7 @@ func (c *Conn) discard(k *call) {
 
 // each hands a stream's messages to deliver. It returns nil only at a normal
 // end, which a stream whose context has ended never has.
-func (c *Conn) each(ctx context.Context, k *call, deliver func([]byte) error) error {
+func (c *Conn) each(ctx context.Context, k *call, offers *gift.Offers, deliver func([]byte) error) error {
 	for {
 		c.mu.Lock()
 		c.await(ctx, k)
@@ -188,7 +189,7 @@ func (c *Conn) each(ctx context.Context, k *call, deliver func([]byte) error) er
 			}
 			return nil
 		}
-		if err := item.lend(deliver); err != nil {
+		if err := item.lend(offers, deliver); err != nil {
 			return err
 		}
 	}

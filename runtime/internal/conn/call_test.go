@@ -16,6 +16,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pluginart/pluginart/runtime/internal/gift"
 	"github.com/pluginart/pluginart/runtime/rpc"
 	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
@@ -321,7 +322,7 @@ func TestLargeValueIsItsReceiversAlone(t *testing.T) {
 	for _, served := range []rpc.Conn{service, rpc.Intercept(service, twice)} {
 		host, _ := connect(t, links["pipes"], Options{}, Options{Handler: served})
 		var lent *byte
-		client := testapi.NewTestClient(rpc.ConnFunc(func(ctx context.Context, call *rpc.Call) error {
+		client := testapi.NewTestClient(gift.Conn[rpc.Call](func(ctx context.Context, call *rpc.Call) error {
 			reply := call.Reply
 			call.Reply = func(b []byte) error { lent = &b[bytes.Index(b, want)]; return reply(b) }
 			return host.Invoke(ctx, call)

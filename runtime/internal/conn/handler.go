@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/pluginart/pluginart/internal/wire"
+	"github.com/pluginart/pluginart/runtime/internal/gift"
 	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/internal/rescue"
 	"github.com/pluginart/pluginart/runtime/rpc"
@@ -80,6 +81,8 @@ func (in *incoming) run() {
 		in.rc.Requests = in.requests
 	} else {
 		in.rc.Request = in.request.bytes()
+		gift.Requests.Offer(in.rc.Request)
+		defer gift.Requests.Claim(in.rc.Request)
 	}
 	rescue.Run(c.opts.Log, "the handler",
 		func() error { return c.configs.serve(in, c.opts.Handler) },
@@ -89,7 +92,7 @@ func (in *incoming) run() {
 var errLeft = errors.New("the handler left its loop")
 
 func (in *incoming) requests(yield func([]byte, error) bool) {
-	err := in.conn.each(&in.ctx, &in.call, func(request []byte) error {
+	err := in.conn.each(&in.ctx, &in.call, &gift.Requests, func(request []byte) error {
 		if !yield(request, nil) {
 			return errLeft
 		}

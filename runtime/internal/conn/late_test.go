@@ -14,6 +14,6 @@ type lateTimer struct{ context.Context }
 func (lateTimer) Deadline() (time.Time, bool) { return time.Now().Add(-time.Millisecond), true }
 
 func TestAStreamThatEndsPastItsDeadlineHasFailed(t *testing.T) {
-	err := new(Conn).each(lateTimer{t.Context()}, &call{streamsIn: true, ended: true}, nil)
+	err := new(Conn).each(lateTimer{t.Context()}, &call{streamsIn: true, ended: true}, nil, nil)
 	wantCode(t, err, rpc.DeadlineExceeded)
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/pluginart/pluginart/internal/wire"
 	"github.com/pluginart/pluginart/runtime/internal/chain"
+	"github.com/pluginart/pluginart/runtime/internal/gift"
 	"github.com/pluginart/pluginart/runtime/internal/refusal"
 	"github.com/pluginart/pluginart/runtime/internal/rescue"
 	"github.com/pluginart/pluginart/runtime/internal/scope"
@@ -204,7 +205,7 @@ func deliverReply(out *outgoing, reply *buffer, deliver func([]byte) error) erro
 	case reply == nil:
 		return rpc.Errorf(rpc.Internal, "the other side reported success but sent no reply")
 	}
-	return reply.lend(deliver)
+	return reply.lend(&gift.Replies, deliver)
 }
 
 func (c *Conn) deliverStream(out *outgoing, deliver func([]byte) error) error {
@@ -222,7 +223,7 @@ func (c *Conn) deliverStream(out *outgoing, deliver func([]byte) error) error {
 			scope.AddConcerns(out.ctx, scope.CollectKey, out.concerns...)
 		}
 	}()
-	return c.each(out.ctx, &out.call, deliver)
+	return c.each(out.ctx, &out.call, &gift.Replies, deliver)
 }
 
 // sendRequests draws on the caller's stream, on a goroutine of its own.
