@@ -57,3 +57,34 @@ func TestSharedMemoryIsUsedOnlyIfBothSidesHaveIt(t *testing.T) {
 	}
 	must(t, host.Ping(t.Context()))
 }
+
+// interrupted runs a function in the middle of each write in place.
+type interrupted struct {
+	transport.Gatherer
+	meanwhile func()
+}
+
+func (i interrupted) TryWriteBoth(head, body []byte) (int, error) {
+	i.meanwhile()
+	return i.Gatherer.TryWriteBoth(head, body)
+}
+
+func TestWhatIsQueuedDuringAWriteInPlaceDoesNotWaitForItsSender(t *testing.T) {
+	host, _ := connect(t, links["shm"], Options{}, Options{})
+	must(t, host.Ping(t.Context()))
+	eventually(t, "the reader to rest", func() bool { return locked(host, func() bool { return !host.reading && !host.writing }) })
+	const skipped = 200
+	small := wire.Frame{Kind: skipped, Flags: wire.Skippable, Payload: []byte("small")}
+	host.mu.Lock()
+	defer host.mu.Unlock()
+	host.gatherer = interrupted{host.gatherer, func() {
+		host.mu.Lock()
+		defer host.mu.Unlock()
+		host.post(small)
+		host.flush()
+	}}
+	host.writeInPlace(wire.Frame{Kind: skipped, Flags: wire.Skippable, Payload: make([]byte, wire.MaxPayload)})
+	if len(host.queue) > 0 && !host.writing {
+		t.Error("a frame is queued, and nobody writes it")
+	}
+}

@@ -107,8 +107,10 @@ func (c *Conn) writeInPlace(f wire.Frame) {
 		go c.writeInBackground(append(buf[:copy(buf, buf[min(n, len(buf)):])], f.Payload[max(n-len(buf), 0):]...), 0)
 		return
 	}
-	c.wrote(buf, err)
-	c.writing = false // The sender has more, and flushes after that.
+	if c.wrote(buf, err) { // Whoever queued that counts on this writer, whose own last frame may wait for its result.
+		c.writing = false
+		c.flush()
+	}
 }
 
 // flush sees to it that the queue gets written, and lets go of the mutex while it
