@@ -25,6 +25,9 @@ type served struct {
 	made  atomic.Bool // timed is set, for good; a stream asks for Err at each item
 }
 
+// String keeps package fmt from the fields, which change, and hold the caller's metadata.
+func (s *served) String() string { return "pluginart.Handler" }
+
 func (s *served) Deadline() (time.Time, bool) { return s.deadline, !s.deadline.IsZero() }
 
 func (s *served) Err() error {
@@ -36,10 +39,15 @@ func (s *served) Err() error {
 	if s.timed != nil {
 		return s.timed.Err()
 	}
+	s.expire()
+	return s.err
+}
+
+// expire does what a timer would have done by now.
+func (s *served) expire() {
 	if s.err == nil && !s.deadline.IsZero() && time.Until(s.deadline) <= 0 {
 		s.err = context.DeadlineExceeded
 	}
-	return s.err
 }
 
 func (s *served) Done() <-chan struct{} {
@@ -61,7 +69,7 @@ func (s *served) Done() <-chan struct{} {
 
 func (s *served) cancel() {
 	s.mu.Lock()
-	if s.err == nil {
+	if s.expire(); s.err == nil {
 		s.err = context.Canceled
 	}
 	stop := s.stop

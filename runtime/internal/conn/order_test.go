@@ -191,6 +191,25 @@ func TestHandlersContextActsAsAnyOther(t *testing.T) {
 	}
 }
 
+func TestHandlersContextEndsByWhatCameFirst(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := &served{deadline: time.Now().Add(time.Minute)}
+		s.Under(context.Background())
+		time.Sleep(time.Hour)
+		s.cancel()
+		if <-s.Done(); !errors.Is(s.Err(), context.DeadlineExceeded) {
+			t.Errorf("got %v, though the deadline had passed", s.Err())
+		}
+	})
+}
+
+func TestHandlersContextPrintsNoneOfItsFields(t *testing.T) {
+	s := &served{metadata: map[string]string{"authorization": "secret"}}
+	if text := fmt.Sprintf("%v %+v", s, s); strings.Contains(text, "secret") {
+		t.Errorf("got %s", text)
+	}
+}
+
 func TestRoomIsHeldUntilACancelledHandlerReturns(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		opts := handler{do: func(_ context.Context, m *msg) (*msg, error) { time.Sleep(time.Minute); return m, nil }}.options()
