@@ -111,7 +111,10 @@ func (c *Conn) take(k *call) *buffer {
 	if buf == nil {
 		return nil
 	}
-	if k.head = buf.next; k.streamsIn {
+	if k.head = buf.next; k.head == nil {
+		k.tail = nil
+	}
+	if k.streamsIn {
 		c.hold(k, -buf.capacity()-wire.MessageOverhead)
 		if k.owed += buf.len() + wire.MessageOverhead; k.owed >= k.window/4 {
 			c.grant(k)

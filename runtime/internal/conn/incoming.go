@@ -156,7 +156,7 @@ func (c *Conn) retire(in *incoming) {
 		p.children, in.parent = slices.DeleteFunc(p.children, func(child *incoming) bool { return child == in }), nil
 	}
 	in.request.free()
-	in.request, in.tail, in.rc = nil, nil, rpc.Call{} // The handler may have kept its context.
+	in.request, in.rc = nil, rpc.Call{} // The handler may have kept its context.
 	c.handlers--
 	c.idle.raise()
 }

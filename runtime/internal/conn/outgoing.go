@@ -112,7 +112,7 @@ func (c *Conn) attempt(ctx context.Context, rc *rpc.Call, need Need, header wire
 		return c.attempt(ctx, rc, need, header) // It crossed the end of a parent that it is detached from, and now names none.
 	}
 	if !out.streamsIn && !out.streamsOut { // Otherwise a goroutine may still refer to it.
-		out.ctx, out.err, out.concerns, out.tail = nil, nil, nil, nil
+		out.ctx, out.err, out.concerns = nil, nil, nil
 		spareOutgoing.Put(out)
 	}
 	return outcome, err

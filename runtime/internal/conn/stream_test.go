@@ -3,10 +3,13 @@ package conn
 import (
 	"context"
 	"errors"
+	"runtime"
 	"slices"
 	"sync/atomic"
 	"testing"
+	"weak"
 
+	"github.com/pluginart/pluginart/runtime/internal/gift"
 	"github.com/pluginart/pluginart/runtime/rpc"
 	"github.com/pluginart/pluginart/testdata/contracts/go/testapi"
 )
@@ -161,4 +164,27 @@ func TestCallThatWaitsForATurnEndsWithTheConnection(t *testing.T) {
 		}
 		break
 	}
+}
+
+func TestOpenStreamLetsGoOfItsLastItem(t *testing.T) {
+	host, _ := connect(t, links["pipes"], Options{}, handler{down: func(ctx context.Context, _ *msg, send func(*msg) error) error {
+		err := send(&msg{Data: make([]byte, 1<<20)})
+		<-ctx.Done()
+		return err
+	}}.options())
+	client := testapi.NewTestClient(gift.Conn[rpc.Call](host.Invoke)) // An item then stands for its message.
+	ctx, cancel := context.WithCancel(t.Context())
+	items := make(chan weak.Pointer[byte], 1)
+	ended := async(func() error {
+		for item, err := range client.Down(ctx, &msg{}) {
+			if err != nil {
+				return err
+			}
+			items <- weak.Make(&item.Data[0])
+		}
+		return nil
+	})
+	defer func() { cancel(); wantCode(t, <-ended, rpc.Canceled) }()
+	item := receive(t, "the item", items)
+	eventually(t, "the item to be collected", func() bool { runtime.GC(); return item.Value() == nil })
 }
