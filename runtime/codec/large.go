@@ -29,7 +29,7 @@ func newBuffer(size int) []byte {
 func freeLarge(buf []byte) { largeBuffers[bits.Len(uint(len(buf)))].Put(&buf) }
 
 // Adopt is [Unmarshal] for a b that the caller gives up. A string or a vector of
-// numbers that is a quarter of b or more stays where it is, as a part of m.
+// numbers that is over a quarter of b stays where it is, as a part of m.
 func Adopt(b []byte, m Message) error { return unmarshal(b, m, true) }
 
 // keeps reports whether a value may be the size bytes at pos themselves. Parts of a message
