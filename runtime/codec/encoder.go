@@ -3,6 +3,7 @@ package codec
 import (
 	"bytes"
 	"math"
+	"unsafe"
 )
 
 // Offset is the place of something already written, counted from the end of the
@@ -103,7 +104,7 @@ func (e *Encoder) grow(more uint64) {
 	// The slack lets the tables that follow one huge vector fit without a second copy.
 	buf := newBuffer(int(min(max(2*uint64(len(e.buf)), need+1024), uint64(e.limit))))
 	e.head = len(buf) - len(used)
-	if copy(buf[e.head:], used); len(e.buf) > maxKept {
+	if copyLong(buf[e.head:], used); len(e.buf) > maxKept {
 		freeLarge(e.buf)
 	}
 	e.buf = buf
@@ -127,7 +128,7 @@ func (e *Encoder) Table(m Message) Offset {
 func (e *Encoder) String(s string) Offset {
 	b := e.reserve(4+len(s)+1, 4)
 	le.PutUint32(b, uint32(len(s)))
-	copy(b[4:], s)
+	copyLong(b[4:], unsafe.Slice(unsafe.StringData(s), len(s)))
 	b[len(b)-1] = 0
 	return e.offset()
 }

@@ -13,6 +13,8 @@ const (
 	// maxShares is how many parts of one message may stay in place. Each is at least
 	// that fraction of it, so a value pins memory only in proportion to its own size.
 	maxShares = 4
+	// copyStep takes about a millisecond, and several if its pages are fresh.
+	copyStep = 4 << 20
 )
 
 var largeBuffers [32]sync.Pool // of *[]byte, by the length of their length
@@ -27,6 +29,19 @@ func newBuffer(size int) []byte {
 }
 
 func freeLarge(buf []byte) { largeBuffers[bits.Len(uint(len(buf)))].Put(&buf) }
+
+// copyLong is copy, in steps. Go cannot preempt a copy, and a collection that waits
+// for one to end holds up every other call of the process.
+func copyLong(to, from []byte) {
+	for len(from) > copyStep {
+		copyOnce(to, from[:copyStep])
+		to, from = to[copyStep:], from[copyStep:]
+	}
+	copy(to, from)
+}
+
+//go:noinline
+func copyOnce(to, from []byte) { copy(to, from) } // Its call is where the goroutine can stop.
 
 // Adopt is [Unmarshal] for a b that the caller gives up. A string or a vector of
 // numbers that is over a quarter of b stays where it is, as a part of m.

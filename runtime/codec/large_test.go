@@ -93,3 +93,13 @@ func TestOnlyLargeAlignedVectorsStayInPlace(t *testing.T) {
 		}
 	}
 }
+
+func TestCopyInStepsIsWhole(t *testing.T) {
+	from := bytes.Repeat([]byte("seventeen letters"), copyStep/8)
+	for _, size := range []int{0, copyStep - 1, copyStep, copyStep + 1, 2 * copyStep, len(from)} {
+		to := make([]byte, size+1)
+		if copyLong(to, from[:size]); !bytes.Equal(to[:size], from[:size]) || to[size] != 0 {
+			t.Errorf("a copy of %d bytes differs", size)
+		}
+	}
+}

@@ -77,7 +77,7 @@ func Get[T Scalar](b []byte) (v T) {
 // PutAll stores the elements of v one after another at the start of b.
 func PutAll[T Scalar](b []byte, v []T) {
 	if littleEndian {
-		copy(b, memoryOf(v))
+		copyLong(b, memoryOf(v))
 		return
 	}
 	for i, x := range v {
