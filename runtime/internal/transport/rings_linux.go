@@ -181,14 +181,16 @@ func (r *rings) Write(p []byte) (total int, err error) {
 	out := &r.out
 	out.mu.Lock()
 	defer out.mu.Unlock()
-	for {
+	for napped := false; ; {
 		n, err := r.copyIn(p[total:])
 		if total += n; total == len(p) || err != nil {
 			return total, err
 		}
-		if n > 0 || out.spin.until(out.read, r.peerRead, false) {
+		// A peer that has read nothing for a whole nap is not worth a spin.
+		if napped = napped && n == 0; n > 0 || !napped && out.spin.until(out.read, r.peerRead, false) {
 			continue
 		}
+		napped = true
 		if out.writerSleeps.Store(1); out.read.Load() == r.peerRead && !r.closed.Load() {
 			futexWait(out.writerSleeps, 1, writerNap)
 		}
