@@ -45,7 +45,7 @@ type Installer struct {
 	// contract that the host would refuse is not installed.
 	Services []*rpc.ServiceInfo
 	// Approve is asked before a plugin is first installed, before another author or package
-	// takes its place, and before an update gives it more rights. If it is nil, the answer is no.
+	// takes its place, and before it gets more rights or loses its sandbox. If it is nil, the answer is no.
 	Approve func(context.Context, Offer) (bool, error)
 	// AllowUnsigned accepts the index of a remote source that has no key.
 	AllowUnsigned bool

@@ -413,3 +413,21 @@ func TestInstallsAtOnceAndAnEditMeanwhileAreAllKept(t *testing.T) {
 		t.Error(u.files())
 	}
 }
+
+func TestTakingASandboxAwayNeedsConsent(t *testing.T) {
+	a := newAuthor(t).release("1.0.0")
+	u := newUser(t)
+	check(u.install(Request{Source: a.dist}))
+	before, approve := u.files(), u.Approve
+	free := Request{Source: a.dist, NoSandbox: true}
+	u.Approve = nil
+	if err := u.install(free); !errors.Is(err, ErrNotApproved) || u.files() != before {
+		t.Fatalf("got %v and\n%s", err, u.files())
+	}
+	u.Approve = approve
+	check(u.install(free))
+	check(u.install(free))
+	if len(u.offers) != 2 || u.offers[1].Sandboxed {
+		t.Errorf("offered %+v", u.offers)
+	}
+}

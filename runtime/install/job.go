@@ -24,6 +24,7 @@ type job struct {
 	newest bool // do not keep to the lock
 	spare  bool // it need not be packaged for this machine
 	heir   bool // the request gives the entry to another author or package
+	freed  bool // the request takes the entry's sandbox away
 
 	source *repository.Repository
 	index  *repository.Index // nil until it is needed

@@ -58,6 +58,7 @@ func (s *session) plan(ctx context.Context, req Request) (j *job, err error) {
 		return nil, err
 	}
 	j.heir = !j.isNew && (j.entry.Key != old.Key || j.entry.Package != old.Package)
+	j.freed = old.Sandbox != nil && j.entry.Sandbox == nil
 	if err := canSandbox(j.entry); err != nil {
 		return nil, fmt.Errorf("%w\nwithout a sandbox %w", err, ErrNoSandbox)
 	}

@@ -14,8 +14,8 @@ import (
 	"github.com/pluginart/pluginart/internal/sandbox"
 )
 
-// approve asks for a new plugin or author, and for rights that were neither granted nor
-// asked for before. One that the user has taken out of the manifest stays out.
+// approve asks for a new plugin or author, for the end of a sandbox, and for rights that were neither
+// granted nor asked for before. One that the user has taken out of the manifest stays out.
 func (s *session) approve(ctx context.Context, j *job, pin, old *installed.Pin) error {
 	dir := s.manifest.Dir
 	j.grant = pin.Rights
@@ -30,7 +30,7 @@ func (s *session) approve(ctx context.Context, j *job, pin, old *installed.Pin) 
 		j.grant = installed.Rights{Services: j.grant.Services, PassEnv: j.grant.PassEnv}
 	}
 	offer.TakesOver = j.heir || j.keys != nil && old != nil && old.Key != pin.Key
-	if !j.isNew && !offer.TakesOver && j.grant.Equal(installed.Rights{}) {
+	if !j.isNew && !offer.TakesOver && !j.freed && j.grant.Equal(installed.Rights{}) {
 		return nil
 	}
 	if _, err := j.edit(s.Manifest, s.text); err != nil {

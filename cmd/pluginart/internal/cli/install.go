@@ -2,11 +2,13 @@ package cli
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
+	"os"
 	"slices"
 	"strings"
 
@@ -62,9 +64,14 @@ With no SOURCE, get what the lock pins, and lock the entries that it lacks.`,
 			return reportInstalled(cmd, plugins, err)
 		}
 		req.Source = args[0]
+		before, _ := os.ReadFile(path) // Install says what is wrong with it.
 		plugin, err := in.Install(cmd.Context(), req)
 		if err != nil {
 			return withRemedy(err)
+		}
+		if after, _ := os.ReadFile(path); plugin.Previous == plugin.Version && !bytes.Equal(before, after) {
+			cmd.PrintErrf("changed the entry of %s in %s; it stays at %s\n", plugin.Name, path, plugin.Version)
+			return nil
 		}
 		return reportInstalled(cmd, []install.Plugin{plugin}, nil)
 	}
