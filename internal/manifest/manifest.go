@@ -211,7 +211,7 @@ type NotFoundError struct{ Dir string }
 
 // Error names the folder and the remedy.
 func (e *NotFoundError) Error() string {
-	return fmt.Sprintf("no %s in %s or any folder above it; `pluginart new` and `pluginart init` make one", FileName, e.Dir)
+	return fmt.Sprintf("no %s in %s or any folder above it; `pluginart new` and `pluginart init` make one with a project, `pluginart add PATH` for a program, and `pluginart install SOURCE` for a package", FileName, e.Dir)
 }
 
 // Unwrap returns [os.ErrNotExist].

@@ -16,6 +16,9 @@ import (
 
 const maxKeyBytes = 16 << 10
 
+// ErrOtherKey ends the error for an index that is signed, but not with the key that is expected.
+var ErrOtherKey = errors.New("get the new one from the author, and install with that")
+
 // SecretKey signs an index.
 type SecretKey struct {
 	// Replaces is the public key of an index that this one may sign too, or empty.
@@ -172,7 +175,7 @@ func (x *Index) Verify(publicKey string) error {
 		return fmt.Errorf("%s is not a signature", signatureFile)
 	case signature.KeyID != key.ID():
 		return fmt.Errorf("the index is signed with the key %016X, not with the expected %016X; "+
-			"if the author has changed keys, get the new one from the author, and install with that", signature.KeyID, key.ID())
+			"if the author has changed keys, %w", signature.KeyID, key.ID(), ErrOtherKey)
 	case !minisign.Verify(key, x.data, x.signature):
 		return errors.New("the signature does not match the index, which was changed after it was signed or is only half published")
 	}

@@ -86,7 +86,7 @@ func (r *Repository) Index(ctx context.Context) (*Index, error) {
 		return err
 	})
 	if errors.Is(err, errNotFound) {
-		return nil, fmt.Errorf("%s holds no package: its index is %w; a source is what `pluginart package --out` or `pluginart publish` wrote", r.Address, err)
+		return nil, fmt.Errorf("%s holds no package: its index is %w; %s", r.Address, err, r.remedy())
 	} else if err != nil {
 		return nil, fmt.Errorf("read the index of %s: %w", r.Address, err)
 	}
@@ -95,6 +95,19 @@ func (r *Repository) Index(ctx context.Context) (*Index, error) {
 		return nil, fmt.Errorf("the index of %s: %w", r.Address, err)
 	}
 	return x, nil
+}
+
+// remedy says what to name in place of a source that has no index.
+func (r *Repository) remedy() string {
+	if strings.HasSuffix(r.Address, "/"+indexFile) || strings.HasSuffix(r.Address, ".tar.gz") {
+		return "name the folder that holds " + indexFile + ", not a file in it"
+	}
+	if !r.Remote {
+		if _, err := os.Stat(r.Address); err != nil {
+			return "there is no such folder, and any other source begins with https:// or oci://"
+		}
+	}
+	return "a source is what `pluginart package --out` or `pluginart publish` wrote"
 }
 
 // Download fills a file with an archive and rewinds it. It fails unless the size and

@@ -126,7 +126,7 @@ func (r *ruleset) grantRights(rights Rights) error {
 		if err == nil {
 			err = r.grant(target, access)
 		}
-		if errors.Is(err, fs.ErrNotExist) && key == "write" && filepath.Ext(strings.TrimPrefix(filepath.Base(target), ".")) == "" {
+		if errors.Is(err, fs.ErrNotExist) && key == "write" && MakesFolder(target) {
 			if err = os.MkdirAll(target, 0o777); err == nil {
 				err = r.grant(target, access)
 			}

@@ -8,6 +8,7 @@ package sandbox
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 	"regexp"
 	"strings"
 )
@@ -112,6 +113,11 @@ func (l Limits) Advice(failure string) string {
 // MemoryKey states the limit on memory.
 func (l Limits) MemoryKey() string {
 	return fmt.Sprintf("resources.memory is %g MiB", float64(l.Memory)/(1<<20))
+}
+
+// MakesFolder reports whether a path of [Rights.Write] that is missing is made as a folder.
+func MakesFolder(path string) bool {
+	return filepath.Ext(strings.TrimPrefix(filepath.Base(path), ".")) == ""
 }
 
 // GrantError is a path of the rights that cannot be granted.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -429,5 +430,40 @@ func TestTakingASandboxAwayNeedsConsent(t *testing.T) {
 	check(u.install(free))
 	if len(u.offers) != 2 || u.offers[1].Sandboxed {
 		t.Errorf("offered %+v", u.offers)
+	}
+}
+
+func TestAMistakenRequestIsToldItsOwnRemedy(t *testing.T) {
+	a := newAuthor(t).release("1.0.0")
+	s := serve(t, a.dist)
+	s.set(func(w http.ResponseWriter, r *http.Request) bool {
+		below := strings.Count(r.URL.Path, "/") > 1
+		if below {
+			http.NotFound(w, r)
+		}
+		return below
+	})
+	u := newUser(t, s)
+	u.Services = []*rpc.ServiceInfo{service(t, "a: int; b: int;")}
+	for req, want := range map[Request]string{
+		{Source: s.URL + "/index.json"}:             "name the folder that holds index.json",
+		{Source: s.URL + "/hello-1.0.0-any.tar.gz"}: "name the folder that holds index.json",
+		{Source: "registry.example/me/hello"}:       "begins with https:// or oci://",
+		{Source: a.dist, Package: "other"}:          "or the package that you named",
+		{Source: a.dist}:                            "under [defaults] in " + u.Manifest,
+	} {
+		wantError(t, u.install(req), want)
+	}
+	put(u.Manifest, "version = 1\n[defaults]\ncompatibility = 'compatible'\n")
+	check(u.install(Request{Source: a.dist}))
+}
+
+func TestEveryMissingPathThatStopsAStartIsWarnedOf(t *testing.T) {
+	a := newAuthor(t)
+	a.rights = installed.Rights{Read: []string{"docs"}, Write: []string{"out", ".cache", "log.txt"}}
+	u := newUser(t)
+	check(u.install(Request{Source: a.release("1.0.0").dist}))
+	if log := u.log.String(); strings.Count(log, "will not start") != 2 || !strings.Contains(log, "path=docs") || !strings.Contains(log, "path=log.txt") {
+		t.Error(log)
 	}
 }

@@ -3,6 +3,7 @@ package install
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -52,7 +53,11 @@ func (s *session) run(ctx context.Context, j *job) (Plugin, error) {
 		err = fmt.Errorf("the disk is full; make room and try again: %w", err)
 	}
 	if err != nil {
-		return Plugin{}, fmt.Errorf("install %s: %w", j.entry.Name, err)
+		verb := "install"
+		if j.newest && j.keys == nil {
+			verb = "update"
+		}
+		return Plugin{}, fmt.Errorf("%s %s: %w", verb, j.entry.Name, err)
 	}
 	return plugin, nil
 }
@@ -139,10 +144,14 @@ func (s *session) trust(j *job) error {
 	case j.source.Remote && !s.AllowUnsigned:
 		return fmt.Errorf("%s is not signed, so %w", j.source.Address, ErrUnsigned)
 	}
-	if j.index.Name != j.entry.Package {
-		return fmt.Errorf("%s holds the package %s, not %s; if that is the one you mean, give the plugin's entry `package = %[2]q`", j.source.Address, j.index.Name, j.entry.Package)
+	if j.index.Name == j.entry.Package {
+		return nil
 	}
-	return nil
+	err := fmt.Errorf("%s holds the package %s, not %s", j.source.Address, j.index.Name, j.entry.Package)
+	if j.isNew {
+		return fmt.Errorf("%w; correct the source, or the package that you named", err)
+	}
+	return fmt.Errorf("%w; if that is the one you mean, give the plugin's entry `package = %q`", err, j.index.Name)
 }
 
 // choose picks a release from the index. Old is the plugin's pin so far, or nil.
@@ -177,6 +186,9 @@ func (s *session) choose(ctx context.Context, j *job, old *installed.Pin) (_ *in
 // vet fails if the host would refuse the package, or could not start it in place of one that it can.
 func (s *session) vet(ctx context.Context, j *job, d *installed.Description, replaces bool) error {
 	if err := s.checkContracts(ctx, j.entry, d); err != nil {
+		if mismatch, ok := errors.AsType[*compat.MismatchError](err); ok && mismatch.Compatible && j.isNew {
+			err = fmt.Errorf("%w\nthe plugin has no entry yet, so that key goes under [defaults] in %s", err, s.Manifest)
+		}
 		return fmt.Errorf("version %s: %w", d.Version, err)
 	}
 	if d.Interpreter != nil {

@@ -145,9 +145,13 @@ func (s *session) warnOfSandbox(ctx context.Context, j *job) {
 	if err := canSandbox(j.entry); err != nil {
 		s.log.WarnContext(ctx, "it cannot run here", "plugin", j.entry.Name, "error", err)
 	}
-	for _, path := range j.grant.Read {
-		if !exists(resolve(s.manifest.Dir, path)) {
-			s.log.WarnContext(ctx, "it will not start until this exists, or is taken out of sandbox.read", "plugin", j.entry.Name, "path", path)
+	need := func(key string, paths []string) {
+		for _, path := range paths {
+			if !exists(resolve(s.manifest.Dir, path)) {
+				s.log.WarnContext(ctx, "it will not start until this exists, or is taken out of sandbox."+key, "plugin", j.entry.Name, "path", path)
+			}
 		}
 	}
+	need("read", j.grant.Read)
+	need("write", slices.DeleteFunc(slices.Clone(j.grant.Write), sandbox.MakesFolder))
 }

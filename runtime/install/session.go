@@ -120,7 +120,7 @@ func (s *session) tidyLock(ctx context.Context) error {
 	})
 }
 
-var errFrozen = errors.New("the manifest and the lock are frozen, so they cannot be brought in line")
+var errFrozen = errors.New("the manifest and the lock are frozen, so they cannot be brought in line; install once without that, and commit both")
 
 // commit locks the manifest and the lock, reads them again, and saves what change makes of them.
 func (s *session) commit(ctx context.Context, change func(text string, lock installed.Lock) (string, installed.Lock, error)) error {

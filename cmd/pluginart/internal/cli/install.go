@@ -16,6 +16,7 @@ import (
 
 	"github.com/pluginart/pluginart/cmd/pluginart/internal/project"
 	"github.com/pluginart/pluginart/internal/manifest"
+	"github.com/pluginart/pluginart/internal/repository"
 	"github.com/pluginart/pluginart/runtime/install"
 )
 
@@ -49,6 +50,9 @@ With no SOURCE, get what the lock pins, and lock the entries that it lacks.`,
 		case cmd.Flags().Changed("key") && req.Key == "":
 			return usagef("--key is empty")
 		}
+		if err := manifest.CheckWanted(strings.TrimPrefix(req.Version, "v")); err != nil && req.Version != "" {
+			return usagef("--version: %w; leave it out for the newest", err)
+		}
 		path, err := find()
 		if errors.Is(err, fs.ErrNotExist) && len(args) == 1 {
 			path = manifest.FileName
@@ -67,6 +71,9 @@ With no SOURCE, get what the lock pins, and lock the entries that it lacks.`,
 		before, _ := os.ReadFile(path) // Install says what is wrong with it.
 		plugin, err := in.Install(cmd.Context(), req)
 		if err != nil {
+			if known, _ := in.List(); slices.ContainsFunc(known, func(p install.Plugin) bool { return p.Name == req.Source && p.Source != req.Source }) {
+				err = fmt.Errorf("%w\n%s is taken for a source; for the plugin of that name, run `pluginart install` alone, or `pluginart update %[2]s`", err, req.Source)
+			}
 			return withRemedy(err)
 		}
 		if after, _ := os.ReadFile(path); plugin.Previous == plugin.Version && !bytes.Equal(before, after) {
@@ -131,6 +138,8 @@ func withRemedy(err error) error {
 		return fmt.Errorf("%w\ninstall it with the author's --key, or add --allow-unsigned to trust the source as it is", err)
 	case errors.Is(err, install.ErrNoSandbox):
 		return fmt.Errorf("%w; to accept that, add --no-sandbox", err)
+	case errors.Is(err, repository.ErrOtherKey):
+		return fmt.Errorf("%w\nto name a key, run `pluginart install SOURCE --key KEY`", err)
 	case errors.Is(err, install.ErrName):
 		return fmt.Errorf("%w with --name", err)
 	}

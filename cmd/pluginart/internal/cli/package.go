@@ -54,7 +54,7 @@ A version that is there already is never overwritten with other bytes.`,
 		}
 		if cmd.Flags().Changed("sign") {
 			if opts.Key, err = repository.ReadSecretKey(*keyFile, func() (string, error) { return askPassword(cmd, "Password for "+*keyFile+": ") }); err != nil {
-				return err
+				return fmt.Errorf("--sign: %w", err)
 			}
 			opts.Key.Replaces = replaced
 		}

@@ -13,6 +13,8 @@ func removeCommand() *cobra.Command {
 		Long:    "Take a plugin out of the manifest and the lock. Files that were installed for it are deleted, and no others.",
 		Example: `  pluginart remove hello`,
 		Args:    arguments(1, 1),
+
+		SuggestFor: []string{"uninstall", "rm", "delete"},
 	}
 	find, logger := manifestFlag(cmd), verboseFlag(cmd)
 	completePlugins(cmd, find)

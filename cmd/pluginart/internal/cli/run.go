@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/signal"
 	"regexp"
+	"slices"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -103,6 +104,9 @@ func needSubcommand(cmd *cobra.Command, args []string) error {
 	}
 	var names []string
 	for _, child := range cmd.Commands() {
+		if slices.Contains(child.SuggestFor, args[0]) {
+			return usagef("unknown command %q; did you mean %q?", args[0], child.Name())
+		}
 		names = append(names, child.Name())
 	}
 	if near, ok := suggest.Closest(args[0], names); ok {

@@ -10,6 +10,8 @@ func updateCommand() *cobra.Command {
 and never backwards. A running host takes that up when it reloads.`,
 		Example: `  pluginart update
   pluginart update hello --yes`,
+
+		SuggestFor: []string{"upgrade"},
 	}
 	find := manifestFlag(cmd)
 	completePlugins(cmd, find)
