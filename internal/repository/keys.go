@@ -87,6 +87,16 @@ func ReadSecretKey(path string, password func() (string, error)) (*SecretKey, er
 	return s, nil
 }
 
+// IsSecretKey reports whether a file is one for [ReadSecretKey], encrypted or not.
+func IsSecretKey(path string) bool {
+	if info, err := os.Stat(path); err != nil || info.Size() > maxKeyBytes {
+		return false
+	}
+	text, _ := textfile.Read(path, maxKeyBytes) // What is not text is no key.
+	data := []byte(strings.TrimSpace(text))
+	return minisign.IsEncrypted(data) || new(minisign.PrivateKey).UnmarshalText(data) == nil
+}
+
 func (s *SecretKey) public() string { return s.key.Public().(minisign.PublicKey).String() }
 
 // sign leaves out minisign's usual timestamp, so that the same index gets the same signature.

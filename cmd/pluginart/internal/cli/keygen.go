@@ -1,9 +1,12 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
+	"path/filepath"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
@@ -25,7 +28,8 @@ or else one that is asked for on a terminal. With none, it is not encrypted.`,
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		word, given := os.LookupEnv(passwordVariable)
-		if _, ok := terminal(cmd.InOrStdin()); ok && !given {
+		_, interactive := terminal(cmd.InOrStdin())
+		if interactive && !given {
 			var err error
 			if word, err = newPassword(cmd); err != nil {
 				return err
@@ -36,10 +40,24 @@ or else one that is asked for on a terminal. With none, it is not encrypted.`,
 			return err
 		}
 		cmd.PrintErrf("wrote %s, which you keep secret, and %[1]s.pub, which your users need\n", args[0])
+		if !interactive && !given {
+			cmd.PrintErrf("warning: %s has no password, since there is no terminal to ask on and %s is not set\n", args[0], passwordVariable)
+		}
+		if committable(cmd.Context(), args[0]) {
+			cmd.PrintErrf("warning: git would commit %s; move it out of the work tree, or add it to .gitignore\n", args[0])
+		}
 		_, err = fmt.Fprintln(cmd.OutOrStdout(), public)
 		return err
 	}
 	return cmd
+}
+
+// committable reports whether a file is in a git work tree that does not ignore it.
+func committable(ctx context.Context, path string) bool {
+	git := exec.CommandContext(ctx, "git", "check-ignore", "--quiet", "--", filepath.Base(path))
+	git.Dir = filepath.Dir(path)
+	exit, ok := errors.AsType[*exec.ExitError](git.Run())
+	return ok && exit.ExitCode() == 1 // Outside a work tree it is 128.
 }
 
 func newPassword(cmd *cobra.Command) (string, error) {

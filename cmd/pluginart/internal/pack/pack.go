@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"log/slog"
 	"os"
 	"os/exec"
@@ -104,7 +105,7 @@ func (p *packer) stages(ctx context.Context) (here *stage, wanted []*stage, err 
 		if err := os.Mkdir(here.dir, 0o755); err != nil {
 			return nil, nil, err
 		}
-		if err := errors.Join(build(ctx, here), p.addLicences(here)); err != nil {
+		if err := errors.Join(build(ctx, here), p.addLicences(here), checkNoSecretKey(here.dir)); err != nil {
 			return nil, nil, fmt.Errorf("package %s for %s: %w", p.plugin.Name, platform, err)
 		}
 		if here.platform == installed.Anywhere {
@@ -178,6 +179,16 @@ func (p *packer) addLicences(s *stage) error {
 		}
 	}
 	return err
+}
+
+// checkNoSecretKey fails if a stage holds a signing key, as it does if that was made beside a script.
+func checkNoSecretKey(dir string) error {
+	return fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.Type().IsRegular() && repository.IsSecretKey(filepath.Join(dir, name)) {
+			return fmt.Errorf("%s is a secret key, which every user would get; move it out of the project", name)
+		}
+		return err
+	})
 }
 
 func copyFile(from, to string) error {

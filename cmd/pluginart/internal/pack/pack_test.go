@@ -1,6 +1,7 @@
 package pack
 
 import (
+	"errors"
 	"io"
 	"io/fs"
 	"log/slog"
@@ -12,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/pluginart/pluginart/internal/manifest"
+	"github.com/pluginart/pluginart/internal/repository"
 )
 
 func packerOf(t *testing.T, keys string, files map[string]string) *packer {
@@ -119,6 +121,30 @@ func TestAProjectCanRaiseTheVersionOfItsInterpreter(t *testing.T) {
 	for versions, want := range map[string]string{"": "3.11", ">=3.9": "3.11", "<4,>=3.12": "3.12", "~=3.13.1": "3.13", "^22 || ^24": "22.0"} {
 		if got := atLeast("3.11", versions); got != want {
 			t.Errorf("%q: got %s", versions, got)
+		}
+	}
+}
+
+func TestASecretKeyIsNeverPackaged(t *testing.T) {
+	for _, password := range []string{"", "word"} {
+		p := packerOf(t, "path = 'python3'\nargs = ['ocr/run.py']", map[string]string{"ocr/run.py": "", "ocr/empty": ""})
+		key := filepath.Join(p.manifest.Dir, "ocr", "mine")
+		staged := func() error {
+			dir := t.TempDir()
+			entry, err := p.pythonEntry()
+			if err == nil {
+				err = p.copyPython(entry, dir)
+			}
+			return errors.Join(err, checkNoSecretKey(dir))
+		}
+		if _, err := repository.WriteKeys(key, password); err != nil {
+			t.Fatal(err)
+		}
+		if err := staged(); err == nil || !strings.Contains(err.Error(), "mine is a secret key") {
+			t.Errorf("got %v", err)
+		}
+		if err := errors.Join(os.Remove(key), staged()); err != nil {
+			t.Errorf("with only the public key: %v", err)
 		}
 	}
 }
