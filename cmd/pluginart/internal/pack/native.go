@@ -12,6 +12,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/pluginart/pluginart/internal/gen"
 )
 
 // native stages a compiled program.
@@ -23,7 +25,11 @@ func (p *packer) native(ctx context.Context, s *stage) error {
 	s.program = "bin/" + s.program
 	out := filepath.Join(s.dir, s.program)
 	env := []string{"GOOS=" + system, "GOARCH=" + architecture}
-	_, _ = fmt.Fprintf(p.Output, "building for %s\n", s.platform)
+	if len(p.plugin.Build) > 0 {
+		_, _ = fmt.Fprintf(p.Output, "building for %s\n", s.platform)
+	} else {
+		_, _ = fmt.Fprintf(p.Output, "taking %s as it is, since its entry has no build\n", gen.Display(p.plugin.Path))
+	}
 	var err error
 	if command := goBuild(p.plugin.Build, out); command != nil {
 		err = p.compileGo(ctx, env, command)

@@ -66,9 +66,7 @@ func Package(ctx context.Context, m *manifest.Manifest, name string, opts Option
 	if p.plugin.Type != manifest.TypeBinary {
 		return nil, fmt.Errorf("%s: %s has no path, and only a program can be packaged", p.plugin.Pos, name)
 	}
-	if len(p.plugin.Env) > 0 || len(p.plugin.Config) > 0 {
-		p.Logger.InfoContext(ctx, "env and config are each user's to set, and are not packaged")
-	}
+	p.noteDifferences(ctx)
 	if p.temp, err = os.MkdirTemp("", "pluginart-"); err != nil {
 		return nil, err
 	}
@@ -87,6 +85,25 @@ func Package(ctx context.Context, m *manifest.Manifest, name string, opts Option
 		return nil, err
 	}
 	return p.publish(ctx, description, stages)
+}
+
+// noteDifferences says how users will run the plugin otherwise than its author does.
+func (p *packer) noteDifferences(ctx context.Context) {
+	e := p.plugin
+	var left []string
+	for key, set := range map[string]bool{
+		"env": len(e.Env) > 0, "config": len(e.Config) > 0, "calls": len(e.Calls) > 0, "dir": e.Dir != "", "resources": e.Resources != manifest.Resources{},
+	} {
+		if set {
+			left = append(left, key)
+		}
+	}
+	if slices.Sort(left); left != nil {
+		p.Logger.InfoContext(ctx, "these are each user's to set, and are not packaged", "keys", strings.Join(left, ","))
+	}
+	if e.Sandbox == nil {
+		p.Logger.InfoContext(ctx, "users will run it in a sandbox, with no files, network or subprocesses; to try that or ask for more, give its entry a sandbox", "entry", e.Pos.String())
+	}
 }
 
 // stages builds for this machine, which tells what the plugin serves, and for the platforms asked for.
@@ -230,7 +247,7 @@ func (p *packer) describe(ctx context.Context, s *stage) (d installed.Descriptio
 		d.Contracts[service.Contract.Hash] = service.Contract.Descriptor
 	}
 	slices.SortFunc(d.Services, func(a, b installed.Service) int { return strings.Compare(a.Name, b.Name) })
-	d.Rights, err = p.rights(services)
+	d.Rights, err = p.rights(ctx, services)
 	return d, err
 }
 
@@ -260,7 +277,7 @@ func (s *stage) fill(d *installed.Description) {
 }
 
 // rights returns what the author's entry grants, with paths as they are written there.
-func (p *packer) rights(served []*rpc.ServiceInfo) (r installed.Rights, err error) {
+func (p *packer) rights(ctx context.Context, served []*rpc.ServiceInfo) (r installed.Rights, err error) {
 	file, err := manifest.Open(p.manifest.Path)
 	if err != nil {
 		return r, err
@@ -270,34 +287,45 @@ func (p *packer) rights(served []*rpc.ServiceInfo) (r installed.Rights, err erro
 		r.Read, r.Write = manifest.Strings(table["read"]), manifest.Strings(table["write"])
 		r.Network, r.Subprocesses = box.Network, box.Subprocesses
 	}
-	if r.PassEnv, r.Services = p.plugin.PassEnv, p.plugin.Services; r.Services != nil {
-		return r, nil
+	known, err := p.hostServices(served)
+	if r.PassEnv, r.Services = p.plugin.PassEnv, p.plugin.Services; r.Services == nil {
+		r.Services = known // With no list, it may need any.
+		return r, err
 	}
-	// With no list, it may need any host service that it was built to know.
+	for _, name := range r.Services {
+		if len(known) > 0 && !slices.Contains(known, name) {
+			p.Logger.WarnContext(ctx, "services names one that is no (host) service of the contracts", "service", name, "known", strings.Join(known, ","))
+		}
+	}
+	return r, nil
+}
+
+// hostServices returns the full names of the host's services that the plugin was built to know.
+func (p *packer) hostServices(served []*rpc.ServiceInfo) (names []string, err error) {
 	var schemas []*schema.Schema
 	for _, info := range served {
 		s, err := schema.ParseDescriptor([]byte(info.Contract.Descriptor))
 		if err != nil {
-			return r, err
+			return nil, err
 		}
 		schemas = append(schemas, s)
 	}
 	for _, c := range p.manifest.Contracts {
 		res, err := gen.Load(c)
 		if err != nil {
-			return r, err
+			return nil, err
 		}
 		schemas = append(schemas, res.Schema)
 	}
 	for _, s := range schemas {
 		for _, service := range s.Services {
-			if service.Host && !slices.Contains(r.Services, service.Name) {
-				r.Services = append(r.Services, service.Name)
+			if service.Host && !slices.Contains(names, service.Name) {
+				names = append(names, service.Name)
 			}
 		}
 	}
-	slices.Sort(r.Services)
-	return r, nil
+	slices.Sort(names)
+	return names, nil
 }
 
 func (p *packer) publish(ctx context.Context, d installed.Description, stages []*stage) (items []repository.Item, err error) {
