@@ -45,6 +45,7 @@ func (parser) Parse(_ context.Context, source *audit.Source) (*audit.Outline, er
 
 // anchor numbers a title that has been used before.
 func anchor(title string, uses map[string]int) string {
+	title = link.ReplaceAllString(title, "") // Only a link's text counts.
 	name := strings.ReplaceAll(punctuation.ReplaceAllString(strings.ToLower(title), ""), " ", "-")
 	if uses[name]++; uses[name] > 1 {
 		return fmt.Sprintf("%s-%d", name, uses[name]-1)
