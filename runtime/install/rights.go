@@ -14,8 +14,8 @@ import (
 	"github.com/pluginart/pluginart/internal/sandbox"
 )
 
-// approve asks for a new plugin or author, and for rights that were neither granted nor
-// asked for before. One that the user has taken out of the manifest stays out.
+// approve asks for a new plugin or author, for the end of a sandbox, and for rights that were neither
+// granted nor asked for before. One that the user has taken out of the manifest stays out.
 func (s *session) approve(ctx context.Context, j *job, pin, old *installed.Pin) error {
 	dir := s.manifest.Dir
 	j.grant = pin.Rights
@@ -30,7 +30,7 @@ func (s *session) approve(ctx context.Context, j *job, pin, old *installed.Pin) 
 		j.grant = installed.Rights{Services: j.grant.Services, PassEnv: j.grant.PassEnv}
 	}
 	offer.TakesOver = j.heir || j.keys != nil && old != nil && old.Key != pin.Key
-	if !j.isNew && !offer.TakesOver && j.grant.Equal(installed.Rights{}) {
+	if !j.isNew && !offer.TakesOver && !j.freed && j.grant.Equal(installed.Rights{}) {
 		return nil
 	}
 	if _, err := j.edit(s.Manifest, s.text); err != nil {
@@ -145,9 +145,13 @@ func (s *session) warnOfSandbox(ctx context.Context, j *job) {
 	if err := canSandbox(j.entry); err != nil {
 		s.log.WarnContext(ctx, "it cannot run here", "plugin", j.entry.Name, "error", err)
 	}
-	for _, path := range j.grant.Read {
-		if !exists(resolve(s.manifest.Dir, path)) {
-			s.log.WarnContext(ctx, "it will not start until this exists, or is taken out of sandbox.read", "plugin", j.entry.Name, "path", path)
+	need := func(key string, paths []string) {
+		for _, path := range paths {
+			if !exists(resolve(s.manifest.Dir, path)) {
+				s.log.WarnContext(ctx, "it will not start until this exists, or is taken out of sandbox."+key, "plugin", j.entry.Name, "path", path)
+			}
 		}
 	}
+	need("read", j.grant.Read)
+	need("write", slices.DeleteFunc(slices.Clone(j.grant.Write), sandbox.MakesFolder))
 }
