@@ -19,7 +19,10 @@ const MinSize = 64<<10 + 1
 type Offers struct{ lengths sync.Map } // by first byte
 
 // These are apart, so that a reply which the user passes on as a request is no gift.
-var Requests, Replies Offers
+var (
+	Requests Offers
+	Replies  Offers
+)
 
 // Offer says that the first to claim message may keep it. Its giver claims it too, when the loan ends.
 func (o *Offers) Offer(message []byte) {
