@@ -38,6 +38,7 @@ except ValueError as error:
 print(json.dumps([str(project.get("version", "")), project.get("dependencies", [])]))
 """
 # A shell reads this up to its second line, which to Python is only a string.
+# A host knows both launchers by their start, and so finds the sources that a reload looks at.
 LAUNCHER = """\
 #!/bin/sh
 "exec" "${{0%/*}}/{up}.venv/bin/python" "$0" "$@"

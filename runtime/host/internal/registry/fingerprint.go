@@ -29,6 +29,8 @@ const (
 var (
 	interpreter = regexp.MustCompile(`^(?i)(python[\d.]*|py|pypy[\d.]*|uv|node|nodejs|npx|tsx|deno|bun|ruby|perl|sh|bash)(\.exe|\.cmd)?$`)
 	source      = regexp.MustCompile(`(?i)\.(py|pyz|[cm]?js|[cm]?ts|rb|pl|sh)$`)
+	// launcher matches the start of a Python project's launcher, for Unix or Windows, and gives the way up to the project.
+	launcher = regexp.MustCompile(`^(?:#!/bin/sh\r?\n"exec" "\$\{0%/\*\}/|@"%~dp0)((?:\.\.[/\\])*)\.venv[/\\]`)
 )
 
 // Program is what decides how a plugin behaves.
@@ -41,7 +43,7 @@ type Program struct {
 
 // Fingerprint returns a text that changes when the program does: its file, its
 // arguments and the files they name, its environment, and for a script the
-// sources in its own folder and its working folder.
+// sources in its own folder or project, and in its working folder.
 func Fingerprint(p Program) (string, error) {
 	d := digest{Hash: sha256.New()}
 	d.add(p.Path, p.Args, p.Dir)
@@ -53,13 +55,15 @@ func Fingerprint(p Program) (string, error) {
 		return "", err
 	}
 	var roots []string
-	if bytes.HasPrefix(head, []byte("#!")) {
+	if match := launcher.FindSubmatch(head); match != nil {
+		roots = append(roots, above(filepath.Dir(p.Path), bytes.Count(match[1], []byte(".."))))
+	} else if bytes.HasPrefix(head, []byte("#!")) {
 		roots = append(roots, filepath.Dir(p.Path))
 	}
 	for _, arg := range p.Args {
 		path := p.fileIn(arg)
 		if _, err := d.addFile(path); err == nil && source.MatchString(path) {
-			roots = append(roots, filepath.Dir(path))
+			roots = append(roots, sourcesOf(path))
 		}
 	}
 	if p.Dir != "" && (len(roots) > 0 || interpreter.MatchString(filepath.Base(p.Path))) {
@@ -70,6 +74,36 @@ func Fingerprint(p Program) (string, error) {
 		d.addSources(root)
 	}
 	return fmt.Sprintf("%x", d.Sum(nil)), nil
+}
+
+// above returns the folder that the system reaches from dir by going up, which is
+// not the one that the name suggests if dir is a link.
+func above(dir string, levels int) string {
+	up := strings.Repeat(string(filepath.Separator)+"..", levels)
+	named := filepath.Clean(dir + up)
+	reached, err := os.Stat(dir + up)
+	if info, _ := os.Stat(named); err == nil && !os.SameFile(info, reached) {
+		if resolved, err := filepath.EvalSymlinks(dir); err == nil {
+			return filepath.Clean(resolved + up)
+		}
+	}
+	return named
+}
+
+// sourcesOf returns the folder that holds a script and what it imports: its own, or
+// the one that its Node package is compiled into.
+func sourcesOf(script string) string {
+	for dir := filepath.Dir(script); dir != filepath.Dir(dir) && !isPackage(dir); dir = filepath.Dir(dir) {
+		if slices.Contains([]string{"dist", "build", "out", "lib", "src"}, filepath.Base(dir)) && isPackage(filepath.Dir(dir)) {
+			return dir
+		}
+	}
+	return filepath.Dir(script)
+}
+
+func isPackage(dir string) bool {
+	_, err := os.Stat(filepath.Join(dir, "package.json"))
+	return err == nil
 }
 
 // fileIn returns the path that an argument names, if it names one.

@@ -125,6 +125,42 @@ func TestFingerprintFollowsWhatThePluginIsMadeOf(t *testing.T) {
 	}
 }
 
+func TestFingerprintFollowsAProjectOutsideTheWorkingFolder(t *testing.T) {
+	const unix = "#!/bin/sh\n\"exec\" \"${0%/*}/../.venv/bin/python\" \"$0\" \"$@\"\n"
+	const windows = `@"%~dp0..\.venv\Scripts\python.exe" -P "%~dpn0" %*`
+	for _, c := range []struct {
+		program, head, script, touched string
+		changes                        bool
+	}{
+		{"p/bin/p", unix, "", "p/plugin/main.py", true},
+		{"p/bin/p.cmd", windows, "", "p/gen/api/__init__.py", true},
+		{"p/bin/p", unix, "", "other/main.py", false},
+		{"p/bin/p", "#!/bin/sh\n", "", "p/plugin/main.py", false},
+		{"node", "ELF", "p/build/plugin/main.js", "p/build/gen/api/index.js", true},
+		{"node", "ELF", "p/build/plugin/main.js", "p/plugin/main.ts", false},
+		{"node", "ELF", "other/build/plugin/main.js", "other/build/gen/index.js", false},
+	} {
+		for _, working := range []string{"", t.TempDir()} {
+			dir := t.TempDir()
+			p := Program{Path: filepath.Join(dir, c.program), Dir: working}
+			write(t, p.Path, c.head)
+			write(t, filepath.Join(dir, "p", "package.json"), "{}")
+			if c.script != "" {
+				p.Args = []string{filepath.Join(dir, c.script)}
+				write(t, p.Args[0], "")
+			}
+			before, err := Fingerprint(p)
+			must(t, err)
+			write(t, filepath.Join(dir, c.touched), "")
+			after, err := Fingerprint(p)
+			must(t, err)
+			if (before != after) != c.changes {
+				t.Errorf("%+v in %q: %s, then %s", c, working, before, after)
+			}
+		}
+	}
+}
+
 func TestFingerprintSeesPastEqualSizeAndTime(t *testing.T) {
 	p := Program{Path: filepath.Join(t.TempDir(), "plugin")}
 	if _, err := Fingerprint(p); !os.IsNotExist(err) {
