@@ -1,10 +1,13 @@
 """A wrong argument is refused at once, by name."""
 
+import contextlib
+from collections.abc import AsyncIterator, Iterator
 from datetime import timedelta
 from typing import Any
 
 import pytest
 
+import pluginart.telemetry
 import pluginart.testing
 import testapi
 from testapi import Msg
@@ -13,6 +16,7 @@ from testapi import Msg
 @pytest.mark.parametrize(
     ("name", "value"),
     [
+        ("manifest", [{"name": "p", "path": "p"}]),
         ("lazy", "false"),
         ("on_event", [print]),
         ("on_start", print),
@@ -51,3 +55,50 @@ def test_of_a_call() -> None:
         testapi.TestClient(pluginart.Host()).do(Msg())  # type: ignore[arg-type]
     with pytest.raises(TypeError, match="needs a handler"):
         testapi.new_test_service(None)  # type: ignore[arg-type]
+
+
+def test_of_what_takes_a_connection() -> None:
+    wrong: Any = pluginart.Host()
+    with pytest.raises(TypeError, match="intercept needs a connection"):
+        pluginart.intercept(wrong)
+    with pytest.raises(TypeError, match="with_config needs a connection"):
+        pluginart.with_config(wrong, Msg())
+    with pluginart.testing.start(testapi.new_test_service(testapi.TestHandler())) as conn:
+        wrong = testapi.TestClient
+        with pytest.raises(TypeError, match="the service must be a generated constant"):
+            pluginart.check(conn, wrong)
+        with pytest.raises(TypeError, match="the method must be a generated constant"):
+            pluginart.supports(conn, wrong.do)
+        with pytest.raises(TypeError, match="Up takes a stream"):
+            wrong(conn).up(Msg())
+
+
+def undecorated(call: pluginart.Call) -> Iterator[None]:
+    yield
+
+
+@contextlib.asynccontextmanager
+async def awaiting(call: pluginart.Call) -> AsyncIterator[None]:
+    yield
+
+
+async def coroutine(call: pluginart.Call) -> None:
+    pass
+
+
+@pytest.mark.parametrize("interceptor", [undecorated, awaiting, coroutine, repr])
+def test_an_interceptor_that_gives_no_context_manager(interceptor: Any) -> None:
+    service = testapi.new_test_service(testapi.TestHandler())
+    remedy = f"the interceptor {interceptor.__name__} must give a context manager.*@contextlib.contextmanager"
+    with pluginart.testing.start(service, service_interceptors=[interceptor]) as conn:
+        with pytest.raises(TypeError, match=remedy):
+            testapi.TestClient(pluginart.intercept(conn, interceptor)).do(Msg())
+        with pytest.raises(pluginart.RpcError, match=remedy):
+            testapi.TestClient(conn).do(Msg())
+
+
+@pytest.mark.parametrize("maker", [pluginart.telemetry.client, pluginart.telemetry.server])
+def test_a_tracing_interceptor_that_was_not_made(maker: Any) -> None:
+    service = testapi.new_test_service(testapi.TestHandler())
+    with pluginart.testing.start(service) as conn, pytest.raises(TypeError, match="call them"):
+        testapi.TestClient(pluginart.intercept(conn, maker)).do(Msg())

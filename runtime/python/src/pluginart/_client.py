@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
 
-from ._arguments import functions, seconds
+from ._arguments import expect, functions, seconds
 from ._conn.caller import Caller, Outgoing
 from ._conn.connection import Connection
 from ._conn.tokens import LIFETIME_SECONDS, Token
@@ -59,11 +59,18 @@ class Conn:
     _pin: str = ""  # Stands for the plugin on the wire, to reach one of its processes.
 
 
+def _connection(conn: Conn, who: str) -> Conn:
+    if not isinstance(conn, Conn):
+        raise TypeError(f"{who} needs a connection, such as host.plugin(name), not {conn!r:.80}")
+    return conn
+
+
 def intercept(conn: Conn, *interceptors: Interceptor) -> Conn:
     """Return `conn` with interceptors around its calls, the first outermost.
 
     An interceptor takes a `Call` and gives a context manager, which is left when the call has ended.
     """
+    conn = _connection(conn, "intercept")
     return replace(conn, _interceptors=functions("the interceptors", interceptors) + conn._interceptors)
 
 
@@ -73,7 +80,7 @@ def with_config(conn: Conn, config: object) -> Conn:
     It is prepared on first use, and again after a restart or an expiry; calls carry only a token.
     """
     try:
-        return replace(conn, _config=encode(config))
+        return replace(_connection(conn, "with_config"), _config=encode(config))
     except CodecError as error:
         raise RpcError(Code.INVALID_ARGUMENT, f"encode the configuration: {error}", not_started=True) from None
 
@@ -84,9 +91,7 @@ class _Call:
     def __init__(
         self, conn: Conn, service: ServiceInfo | None, name: str, flags: int, timeout: float | None, blocking: bool
     ) -> None:
-        if not isinstance(conn, Conn):
-            raise TypeError(f"a client needs a connection, such as host.plugin(name), not {conn!r:.80}")
-        self._conn = conn
+        self._conn = conn if isinstance(conn, Conn) else _connection(conn, "a client")
         self._service = service.name if service else ""
         self._contract = service.contract if service else None
         self._target = conn._pin or conn._plugin
@@ -186,6 +191,8 @@ class _TypedCall(Generic[Req, Res]):
         if not self._method.client_streams:
             await self._call.begin(self._encode(request))
             return
+        if isinstance(request, self._method.request):
+            raise TypeError(f"{self._method} takes a stream: give it a list or another iterable of requests")
         outgoing = await self._call.begin(None)
         context = outgoing.context.copy()
         if self._blocking and waiting.chores and not self._method.server_streams:
@@ -310,10 +317,12 @@ async def call_own(
 
 
 async def _has(conn: Conn, service: ServiceInfo, name: str, blocking: bool) -> None:
+    expect(isinstance(service, ServiceInfo), "the service", "a generated constant, such as GREETER_INFO", service)
     await call_own(conn, service, "$has", name.encode(), None, blocking)
 
 
 async def _supports(conn: Conn, method: Method[Any, Any], blocking: bool) -> bool:
+    expect(isinstance(method, Method), "the method", "a generated constant, such as GREETER_GREET_METHOD", method)
     try:
         await _has(conn, method.service, method.name, blocking)
     except RpcError as error:

@@ -2,9 +2,10 @@
 
 import contextlib
 import contextvars
+import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 from ._contract import Method
 
@@ -25,6 +26,16 @@ class Call:
 Interceptor: TypeAlias = Callable[[Call], contextlib.AbstractContextManager[object]]
 
 
+def _refuse(interceptor: Interceptor, result: object) -> NoReturn:
+    if inspect.iscoroutine(result):
+        result.close()  # Python would also warn that nothing awaited it.
+    name = getattr(interceptor, "__name__", type(interceptor).__name__)
+    raise TypeError(
+        f"the interceptor {name} must give a context manager, not {type(result).__name__}:"
+        " write a plain def that yields once, under @contextlib.contextmanager. That serves async calls too"
+    )
+
+
 class Around:
     """The interceptors of one call. They have a context to themselves, as a call may end on any thread."""
 
@@ -34,7 +45,10 @@ class Around:
 
     def enter(self, interceptors: Sequence[Interceptor], call: Call) -> None:
         for interceptor in interceptors:
-            self._context.run(self._stack.enter_context, self._context.run(interceptor, call))
+            manager = self._context.run(interceptor, call)
+            if not isinstance(manager, contextlib.AbstractContextManager):
+                _refuse(interceptor, manager)
+            self._context.run(self._stack.enter_context, manager)
 
     def leave(self, error: BaseException | None) -> BaseException | None:
         """Return what an interceptor raised in place of the outcome, if one did."""

@@ -14,7 +14,7 @@ __all__ = ["client", "server"]
 
 def client(tracer_provider: trace.TracerProvider | None = None) -> Interceptor:
     """Return the interceptor for the side that makes calls. The default provider is the global one."""
-    tracer = trace.get_tracer(__name__, tracer_provider=tracer_provider)
+    tracer = _tracer(tracer_provider)
 
     @contextlib.contextmanager
     def send(call: Call) -> Iterator[None]:
@@ -30,7 +30,7 @@ def client(tracer_provider: trace.TracerProvider | None = None) -> Interceptor:
 
 def server(tracer_provider: trace.TracerProvider | None = None) -> Interceptor:
     """Return the interceptor for the side that serves calls. The default provider is the global one."""
-    tracer = trace.get_tracer(__name__, tracer_provider=tracer_provider)
+    tracer = _tracer(tracer_provider)
 
     @contextlib.contextmanager
     def serve(call: Call) -> Iterator[None]:
@@ -42,6 +42,12 @@ def server(tracer_provider: trace.TracerProvider | None = None) -> Interceptor:
             context.detach(token)
 
     return serve
+
+
+def _tracer(provider: trace.TracerProvider | None) -> trace.Tracer:
+    if isinstance(provider, Call):
+        raise TypeError("telemetry.client and telemetry.server make interceptors: call them, as in telemetry.client()")
+    return trace.get_tracer(__name__, tracer_provider=provider)
 
 
 @contextlib.contextmanager

@@ -62,6 +62,8 @@ class Host:
     ) -> None:
         if manifest is not None and specs is not None:
             raise ValueError("give a manifest or specs, not both")
+        is_path = isinstance(manifest, str | os.PathLike | None)
+        expect(is_path, "manifest", "a path (a list of plugins goes in specs=)", manifest)
         hook("on_event", on_event)
         expect(isinstance(on_start, Mapping | None), "on_start", "a dict with a function for each plugin", on_start)
         lists = isinstance(require, Mapping | None) and all(isinstance(v, Iterable) for v in (require or {}).values())
