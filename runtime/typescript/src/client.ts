@@ -2,7 +2,7 @@ import type { MessageType } from "./codec/message.js";
 import { wrongType } from "./codec/values.js";
 import { contextOf, type CallOptions, type Context } from "./context.js";
 import { Code, messageOf, refusal, RpcError } from "./error.js";
-import { callError, type Call, type Conn, type Method } from "./rpc.js";
+import { callError, expectConn, noReply, type Call, type Conn, type Method } from "./rpc.js";
 
 /** A method with the types of its messages. */
 export interface TypedMethod<Req, ReqInit, Res, ResInit> extends Method {
@@ -43,8 +43,9 @@ function decodeReply<Res>(method: ClientMethod<never, Res>, message: Uint8Array)
   }
 }
 
-function callContext(call: Call, options: CallOptions | undefined): Context {
+function callContext(conn: Conn, call: Call, options: CallOptions | undefined): Context {
   try {
+    expectConn(conn, "a client");
     return contextOf(options);
   } catch (error) {
     throw callError(call, refusal(Code.InvalidArgument, messageOf(error)));
@@ -73,10 +74,10 @@ export async function callForReply<Req, Res>(
     result = decodeReply(method, message);
   };
   const call: Call = { method, plugin: undefined, config: undefined, request: undefined, requests: undefined, reply };
-  const ctx = callContext(call, options);
+  const ctx = callContext(conn, call, options);
   try {
     await conn.invoke(ctx, attach(call, method, input));
-    if (result === undefined) throw new RpcError(Code.Internal, "the call succeeded without a reply");
+    if (result === undefined) throw new RpcError(Code.Internal, noReply);
     return result;
   } catch (error) {
     throw callError(call, error);
@@ -124,7 +125,7 @@ export async function* callForStream<Req, Res>(
   const replies = new Handover();
   const stop = new AbortController();
   const call: Call = { method, reply: replies.push };
-  const ctx = contextOf({ context: callContext(call, options), signal: stop.signal });
+  const ctx = contextOf({ context: callContext(conn, call, options), signal: stop.signal });
   try {
     const finish = replies.finish.bind(replies);
     conn.invoke(ctx, attach(call, method, input)).then(finish.bind(undefined, false), finish.bind(undefined, true));

@@ -25,9 +25,21 @@ export const kinds = {
   signal: ["an AbortSignal", (value) => value instanceof AbortSignal],
 } as const satisfies Record<string, Kind>;
 
+const brief = (value: unknown): string => inspect(value, { depth: 0, breakLength: Infinity, maxStringLength: 40, maxArrayLength: 4 });
+
+/** Throws unless an argument has the member by which its kind is known. */
+export function expectMember(value: unknown, member: string, who: string, wanted: string): void {
+  if ((value as Record<string, unknown> | null | undefined)?.[member] !== undefined) return;
+  throw new TypeError(`${who} needs ${wanted}, not ${value instanceof Promise ? "a Promise; is an await missing?" : brief(value)}`);
+}
+
+/** Throws unless an argument is a table's generated constant. */
+export function expectTable(type: unknown, who: string): void {
+  expectMember(type, "encode", who, "a generated table as its second argument, such as api.Config");
+}
+
 /** Throws unless the options are known and of their kinds. The compiler lets through any object that shares one key with them. */
 export function checkOptions<Options>(options: unknown, shape: Shape<Options>, whose: string): void {
-  const brief = (value: unknown): string => inspect(value, { depth: 0, breakLength: Infinity, maxStringLength: 40, maxArrayLength: 4 });
   if (options instanceof AbortSignal) throw new TypeError(`an AbortSignal stands in the place of the options of ${whose}: write { signal }`);
   if (!isRecord(options)) throw new TypeError(`the options of ${whose} must be an object, not ${brief(options)}`);
   const known: Readonly<Record<string, Kind>> = shape;

@@ -1,6 +1,7 @@
 import type { MessageType } from "./codec/message.js";
 import { contextOf, type CallOptions, type Context } from "./context.js";
 import { asRpcError, Code, codeOf, messageOf, passedOn, refusal, RpcError } from "./error.js";
+import { expectMember, expectTable } from "./options.js";
 
 /** A schema as generated code carries it. */
 export interface Contract {
@@ -56,8 +57,16 @@ export interface Conn {
   invoke(ctx: Context, call: Call): Promise<void>;
 }
 
+/** Throws unless an argument is a connection. */
+export function expectConn(conn: Conn, who: string): void {
+  if (typeof (conn as Conn | undefined)?.invoke !== "function") expectMember(conn, "invoke", who, "a connection, such as host.plugin(name) or host(ctx)");
+}
+
 /** Runs around a call, on either side. It passes the call on with next.invoke, and sees messages by wrapping fields. */
 export type Interceptor = (ctx: Context, call: Call, next: Conn) => Promise<void>;
+
+/** Only an interceptor can end a call so, by not passing it on or not waiting for it. */
+export const noReply = "the call succeeded without a reply; an interceptor must await next.invoke(ctx, call)";
 
 /** The runtime's own methods. No schema can declare a name with a dollar sign. */
 export const builtin = { start: "$start", has: "$has", configure: "$configure", release: "$release" } as const;
@@ -107,6 +116,10 @@ export function callError(call: Call, error: unknown): RpcError {
 
 /** Returns conn with interceptors around it, the first outermost. The runtime's own calls go past them. */
 export function intercept(conn: Conn, ...interceptors: readonly Interceptor[]): Conn {
+  expectConn(conn, "intercept");
+  if (interceptors.some((interceptor) => typeof interceptor !== "function")) {
+    throw new TypeError("intercept takes each interceptor as an argument of its own, a function (ctx, call, next)");
+  }
   return interceptors.reduceRight<Conn>(
     (next, interceptor) => ({
       invoke: (ctx, call) => (isBuiltin(call.method) ? conn.invoke(ctx, call) : runInterceptor(interceptor, ctx, call, next)),
@@ -120,8 +133,10 @@ export function intercept(conn: Conn, ...interceptors: readonly Interceptor[]): 
  * first use, and again after a restart or an expiry. To learn at once whether it is accepted, use {@link check}.
  */
 export function withConfig<Init>(conn: Conn, type: MessageType<unknown, Init>, value: NoInfer<Init>): Conn {
+  expectConn(conn, "withConfig");
   let config: Config;
   try {
+    expectTable(type, "withConfig");
     config = new Config(type.encode(value));
   } catch (error) {
     throw refusal(Code.InvalidArgument, `encode the configuration: ${messageOf(error)}`);
@@ -132,6 +147,7 @@ export function withConfig<Init>(conn: Conn, type: MessageType<unknown, Init>, v
 async function has(conn: Conn, service: ServiceInfo, name: string, options: CallOptions | undefined): Promise<void> {
   const [ctx, call] = [contextOf(options), builtinCall(service, builtin.has, Buffer.from(name))];
   try {
+    expectConn(conn, name ? "supports" : "check");
     await conn.invoke(ctx, call);
   } catch (error) {
     throw callError(call, error);
@@ -140,6 +156,7 @@ async function has(conn: Conn, service: ServiceInfo, name: string, options: Call
 
 /** Reports whether the other side serves a method, without running it. A contract that is refused is an error. */
 export async function supports(conn: Conn, method: Method, options?: CallOptions): Promise<boolean> {
+  expectMember(method, "service", "supports", "a generated constant, such as GreeterGreetMethod");
   try {
     await has(conn, method.service, method.name, options);
     return true;
@@ -151,6 +168,7 @@ export async function supports(conn: Conn, method: Method, options?: CallOptions
 
 /** Fails unless the other side serves the service under an acceptable contract, and takes conn's configuration. */
 export async function check(conn: Conn, service: ServiceInfo, options?: CallOptions): Promise<void> {
+  expectMember(service, "contract", "check", "a generated constant, such as GreeterInfo");
   await has(conn, service, "", options);
 }
 

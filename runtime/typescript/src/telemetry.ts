@@ -2,6 +2,7 @@
 // Interceptors that trace calls with OpenTelemetry. The program passes in its own @opentelemetry/api, so the runtime needs none.
 import { contextOf, metadata } from "./context.js";
 import { asRpcError, Code, codeName } from "./error.js";
+import { expectMember } from "./options.js";
 import { wireName, type Call, type Interceptor } from "./rpc.js";
 
 interface Span {
@@ -48,8 +49,13 @@ async function record<C, S extends Span>(otel: OpenTelemetry<C, S>, kind: number
   }
 }
 
+function expectApi(otel: unknown, name: string): void {
+  expectMember(otel, "propagation", `the interceptor ${name}(otel)`, "the module @opentelemetry/api");
+}
+
 /** Returns the interceptor for the side that makes calls. It uses the global provider and propagator. */
 export function client<C, S extends Span>(otel: OpenTelemetry<C, S>): Interceptor {
+  expectApi(otel, "client");
   return (ctx, call, next) =>
     record(otel, SpanKind.Client, otel.context.active(), call, (context) => {
       const carrier = {};
@@ -60,6 +66,7 @@ export function client<C, S extends Span>(otel: OpenTelemetry<C, S>): Intercepto
 
 /** Returns the interceptor for the side that serves calls. It uses the global provider and propagator. */
 export function server<C, S extends Span>(otel: OpenTelemetry<C, S>): Interceptor {
+  expectApi(otel, "server");
   return (ctx, call, next) => {
     const parent = otel.propagation.extract(otel.context.active(), Object.fromEntries(metadata(ctx)));
     return record(otel, SpanKind.Server, parent, call, () => next.invoke(ctx, call));

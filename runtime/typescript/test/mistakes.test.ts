@@ -1,7 +1,9 @@
 // What plain JavaScript lets a program pass, though the types forbid it.
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { addConcern, batch, Code, collectConcerns, Host, log, RpcError, type Context } from "@pluginart/runtime";
+import { addConcern, batch, check, Code, collectConcerns, detailOf, Host, intercept, log, RpcError, supports } from "@pluginart/runtime";
+import { withConfig, withDetails, type Context } from "@pluginart/runtime";
+import * as telemetry from "@pluginart/runtime/telemetry";
 import { start } from "@pluginart/runtime/testing";
 import * as api from "./gen/testapi/index.js";
 import { all } from "./rig.js";
@@ -42,6 +44,41 @@ test("wrong handlers, services and codes are refused at once", async () => {
   }
   await assert.rejects(Host.open([], { services: [wrong(new Careless())] }), /is not a service/);
   assert.throws(() => new RpcError(wrong("no such thing"), wrong(Code.NotFound)), /takes a Code and then a message, not 'no such thing'/);
+});
+
+test("what is no connection is named", async () => {
+  for (const conn of ["name", undefined, {}, Host].map(wrong)) {
+    const refused = { code: Code.InvalidArgument, notStarted: true, message: /^a client needs a connection/ };
+    await assert.rejects(new api.TestClient(conn).do({}), refused);
+    await assert.rejects(all(new api.TestClient(conn).down({})), refused);
+    await assert.rejects(check(conn, api.TestInfo), /check needs a connection/);
+    await assert.rejects(supports(conn, api.TestDoMethod), /supports needs a connection/);
+    assert.throws(() => intercept(conn), /intercept needs a connection/);
+    assert.throws(() => withConfig(conn, api.Msg, {}), /withConfig needs a connection/);
+  }
+  await assert.rejects(new api.TestClient(wrong(Promise.resolve())).do({}), /is an await missing/);
+});
+
+test("what is no generated constant is named", async () => {
+  await using plugin = await start(api.newTestService(new Careless()));
+  await assert.rejects(check(plugin, wrong(api.TestClient)), /such as GreeterInfo/);
+  await assert.rejects(supports(plugin, wrong("Do")), /such as GreeterGreetMethod/);
+  await assert.rejects(Host.open([], { command: "never-run", require: { p: [wrong(api.TestClient)] } }), /such as GreeterInfo/);
+  assert.throws(() => withConfig(plugin, wrong({}), {}), /withConfig needs a generated table/);
+  assert.throws(() => detailOf(new Error("x"), wrong("Msg")), /needs a generated table/);
+  for (const values of [[], [{}]]) {
+    assert.match(withDetails(new Error("x"), wrong({}), ...values).message, /^x; a detail was dropped: withDetails needs a generated table/);
+  }
+});
+
+test("a wrong interceptor is told the right form", async () => {
+  await using plugin = await start(api.newTestService(new Careless()));
+  assert.throws(() => intercept(plugin, wrong([])), /an argument of its own/);
+  await assert.rejects(new api.TestClient(intercept(plugin, () => Promise.resolve())).do({}), /must await next.invoke/);
+  for (const make of [telemetry.client, telemetry.server]) {
+    assert.throws(() => make(wrong(undefined)), /needs the module @opentelemetry\/api/);
+    await assert.rejects(new api.TestClient(intercept(plugin, wrong(make))).do({}), /needs the module @opentelemetry\/api/);
+  }
 });
 
 test("a log keeps a bare error, a Map and a Set", (t) => {

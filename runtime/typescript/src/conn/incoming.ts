@@ -1,6 +1,6 @@
 import { CallContext, emptyState } from "../context.js";
 import { Code, Crash, handlerError, refusal, RpcError } from "../error.js";
-import type { Call, Method } from "../rpc.js";
+import { noReply, type Call, type Method } from "../rpc.js";
 import { at, canceled, endingError, expired, finished, Scope, type Ending } from "../scope.js";
 import { encodeResult, type CallFields } from "../wire/fields.js";
 import { Flag, Joiner, Kind } from "../wire/frame.js";
@@ -189,7 +189,7 @@ export class Incoming {
 
   /** A small reply is not flushed here, so that it leaves in one write with the RESULT. */
   #sendReply(): Promise<void> | undefined {
-    if (!this.#reply) throw new RpcError(Code.Internal, "the call succeeded without a reply");
+    if (!this.#reply) throw new RpcError(Code.Internal, noReply);
     const tooLarge = sizeError(this.#link, "reply", this.#reply.length);
     if (tooLarge) throw tooLarge;
     const sending = this.#link.writer.message(this.#id, this.#reply);

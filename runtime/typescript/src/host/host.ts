@@ -95,6 +95,7 @@ export class Host implements AsyncDisposable {
     checkOptions(options, hostOptions, "a host");
     checkServices(options.services ?? []);
     const { signal, require = {} } = options;
+    for (const service of Object.values(require).flat()) serviceJSON(service); // A mistake here starts nothing.
     const host = new Host(manifest, options);
     try {
       await host.#keeper.connect(contextOf({ signal }));
