@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -31,10 +32,12 @@ var (
 	nodeScript = regexp.MustCompile(`^[^-].*\.[cm]?[jt]s$`)
 	// loadsFiles matches the flags of node that name something which is not bundled.
 	loadsFiles = regexp.MustCompile(`^(-r|--require|--import|--(experimental-)?loader|--env-file[a-z-]*)(=|$)`)
+	// looksBeside matches the usual ways in which a module finds a file beside itself, such as data or a worker.
+	looksBeside = regexp.MustCompile(`\b__dirname\b|\bimport\.meta\.dirname\b|(,|\bdirname\(\s*[\w.]+\()\s*import\.meta\.url\s*\)`)
 )
 
 // bundle stages a plugin for Node.js as one file.
-func (p *packer) bundle(_ context.Context, s *stage) error {
+func (p *packer) bundle(ctx context.Context, s *stage) error {
 	args := p.plugin.Args
 	at := slices.IndexFunc(args, nodeScript.MatchString)
 	if at < 0 {
@@ -51,7 +54,7 @@ func (p *packer) bundle(_ context.Context, s *stage) error {
 	}
 	result := api.Build(api.BuildOptions{
 		AbsWorkingDir: dir, EntryPoints: []string{fspath.Join(dir, args[at])}, Outfile: bundleFile,
-		Bundle: true, Platform: api.PlatformNode, Format: api.FormatESModule, KeepNames: true,
+		Bundle: true, Platform: api.PlatformNode, Format: api.FormatESModule, KeepNames: true, Metafile: true,
 		Engines: []api.Engine{{Name: api.EngineNode, Version: oldest}},
 		Banner:  map[string]string{"js": banner}, LegalComments: api.LegalCommentsEndOfFile,
 	})
@@ -61,10 +64,26 @@ func (p *packer) bundle(_ context.Context, s *stage) error {
 	if len(result.Warnings) > 0 {
 		_, _ = fmt.Fprintln(p.Output, formatted(result.Warnings, api.WarningMessage))
 	}
+	p.warnOfFilesBeside(ctx, dir, result.Metafile)
 	flags := slices.DeleteFunc(slices.Clone(args[:at]), func(flag string) bool { return flag == "--enable-source-maps" })
 	s.platform, s.program, s.args = installed.Anywhere, bundleFile, args[at+1:]
 	s.interpreter = &installed.Interpreter{Name: installed.Node, Min: oldest, Flags: flags}
 	return writeFile(filepath.Join(s.dir, bundleFile), result.OutputFiles[0].Contents)
+}
+
+// warnOfFilesBeside names the project's modules that seem to need more than the bundle. Trying the
+// package would not show it, if only a call reads the file.
+func (p *packer) warnOfFilesBeside(ctx context.Context, dir, metafile string) {
+	var bundled struct{ Inputs map[string]struct{} }
+	_ = json.Unmarshal([]byte(metafile), &bundled)
+	for _, name := range slices.Sorted(maps.Keys(bundled.Inputs)) {
+		if slices.Contains(strings.Split(name, "/"), "node_modules") {
+			continue
+		}
+		if text, err := os.ReadFile(filepath.Join(dir, name)); err == nil && looksBeside.Match(text) {
+			p.Logger.WarnContext(ctx, "a module looks for files beside itself, and the package is one file; import data, and start a worker from the plugin's own script", "file", name)
+		}
+	}
 }
 
 func formatted(messages []api.Message, kind api.MessageKind) string {

@@ -91,6 +91,28 @@ func TestWhatABundleWouldLackIsRefused(t *testing.T) {
 	}
 }
 
+func TestAModuleThatLooksBesideItselfIsNamed(t *testing.T) {
+	for code, warns := range map[string]bool{
+		`new Worker(new URL("./work.js", import.meta.url))`:  true,
+		`path.join(import.meta.dirname, "words.txt")`:        true,
+		`path.dirname(url.fileURLToPath(import.meta.url))`:   true,
+		`read(__dirname + "/words.txt")`:                     true,
+		`new Worker(new URL(import.meta.url))`:               false,
+		`process.argv[1] === fileURLToPath(import.meta.url)`: false,
+		`import "dependency"`:                                false,
+	} {
+		p := packerOf(t, "path = 'node'\nargs = ['main.mjs']", map[string]string{
+			"main.mjs": `import "./lib/part.mjs"`, "lib/part.mjs": code, "node_modules/dependency/index.js": "read(__dirname)",
+		})
+		var log strings.Builder
+		p.Logger = slog.New(slog.NewTextHandler(&log, nil))
+		err := p.bundle(t.Context(), &stage{dir: p.temp})
+		if got := log.String(); err != nil || (got != "") != warns || warns && !strings.HasSuffix(got, "file=lib/part.mjs\n") {
+			t.Errorf("%s: got %q, %v", code, got, err)
+		}
+	}
+}
+
 func TestAProgramForAnotherPlatformIsRefused(t *testing.T) {
 	self, _ := os.Executable()
 	if err := checkTarget(self, runtime.GOOS, runtime.GOARCH); err != nil {
