@@ -65,6 +65,14 @@ func TestMetadataOfAParentContextDoesNotChange(t *testing.T) {
 	}
 }
 
+func TestAFunctionThatBuildsNoHandlerIsNamed(t *testing.T) {
+	service := testapi.NewConfigurableTestService(func(context.Context, *testapi.Config) (testapi.TestHandler, error) { return nil, nil })
+	_, err := testapi.NewTestClient(service).Echo(t.Context(), &testapi.Msg{})
+	if rpc.CodeOf(err) != rpc.Internal || !strings.Contains(err.Error(), "builds a handler") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestEqualConfigurationsShareAHandlerAndAFailureIsNotKept(t *testing.T) {
 	var built []string
 	service := testapi.NewConfigurableTestService(func(_ context.Context, c *testapi.Config) (testapi.TestHandler, error) {

@@ -53,6 +53,9 @@ func NewConfigurableService[H, C any, PC message[C]](info *ServiceInfo, build fu
 			if CodeOf(err) == Unknown {
 				err = Errorf(InvalidArgument, "configuration rejected: %w", err)
 			}
+			if err == nil && any(handler) == nil {
+				err = Errorf(Internal, "the function that builds a handler of %s gave neither one nor an error", info.Name)
+			}
 			return handler, handlerError(err)
 		},
 	})

@@ -102,3 +102,41 @@ def test_a_tracing_interceptor_that_was_not_made(maker: Any) -> None:
     service = testapi.new_test_service(testapi.TestHandler())
     with pluginart.testing.start(service) as conn, pytest.raises(TypeError, match="call them"):
         testapi.TestClient(pluginart.intercept(conn, maker)).do(Msg())
+
+
+def test_a_function_that_builds_no_handler() -> None:
+    wrong: Any = testapi.TestHandler()
+    with pytest.raises(TypeError, match="needs a function that builds a handler"):
+        testapi.new_configurable_test_service(wrong)
+    nothing: Any = None
+    service = testapi.new_configurable_test_service(lambda _: nothing)
+    with pluginart.testing.start(service) as conn, pytest.raises(pluginart.RpcError, match="is a return missing"):
+        testapi.TestClient(conn).do(Msg())
+
+
+def test_a_list_of_services() -> None:
+    services: Any = [testapi.new_test_service(testapi.TestHandler())]
+    with pytest.raises(TypeError, match="unpack it"), pluginart.testing.start(services):
+        pass
+
+
+@pytest.mark.parametrize("result", [None, Msg()])
+def test_a_handler_that_gives_no_stream(result: object) -> None:
+    class Plain(testapi.TestHandler):
+        def down(self, request: Msg) -> Any:
+            return result
+
+    class Async(testapi.TestHandler):
+        async def down(self, request: Msg) -> Any:  # type: ignore[override]
+            return result
+
+    for handler in Plain(), Async():
+        service = testapi.new_test_service(handler)
+        with pluginart.testing.start(service) as conn, pytest.raises(pluginart.RpcError, match="yield each"):
+            list(testapi.TestClient(conn).down(Msg()))
+
+
+def test_an_error_does_not_name_the_methods_of_the_runtime() -> None:
+    error = pluginart.RpcError(pluginart.Code.NOT_FOUND, "no")
+    error.plugin, error.method = "p", "/$revive"
+    assert str(error) == "plugin p: not_found: no"

@@ -78,7 +78,8 @@ export class RpcError extends Error {
 
   /** Returns the plugin, the method, the code and the message. */
   override toString(): string {
-    const parts = [this.plugin && `plugin ${this.plugin}`, this.method, codeName(this.code)];
+    // A method of no service, such as /$reload, is the runtime's own and means nothing to the reader.
+    const parts = [this.plugin && `plugin ${this.plugin}`, !this.method.startsWith("/") && this.method, codeName(this.code)];
     return `${parts.filter(Boolean).join(": ")}: ${this.message}`;
   }
 }

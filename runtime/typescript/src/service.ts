@@ -173,6 +173,7 @@ export function newConfigurableService<H extends object, C>(
   type: MessageType<C, never>,
   build: (config: C, ctx: Context) => Awaitable<H>,
 ): Service {
+  if (typeof build !== "function") throw new TypeError(`${info.name} needs a function that builds a handler from a configuration, not the handler`);
   const built = new Map<Config | undefined, Promise<H>>();
 
   const create = async (ctx: Context, config: Config | undefined): Promise<H> => {
@@ -182,13 +183,16 @@ export function newConfigurableService<H extends object, C>(
     } catch (error) {
       throw new RpcError(Code.InvalidArgument, `configuration of ${info.name}: ${messageOf(error)}`);
     }
+    let handler: H | undefined;
     try {
-      return await build(value, ctx);
+      handler = await build(value, ctx);
     } catch (cause) {
       const error = handlerError(cause);
       if (error.code !== Code.Unknown) throw error;
       throw new RpcError(Code.InvalidArgument, `configuration rejected: ${messageOf(cause)}`, { fromHandler: true, cause });
     }
+    if (!handler) throw new RpcError(Code.Internal, `the function that builds a handler of ${info.name} gave none; is a return missing?`, { fromHandler: true });
+    return handler;
   };
 
   // A failure is not kept, nor shared: it may be only the first caller's cancellation.

@@ -81,6 +81,20 @@ test("a wrong interceptor is told the right form", async () => {
   }
 });
 
+test("a function that builds no handler fails each call, and does not freeze the plugin", async () => {
+  assert.throws(() => api.newConfigurableTestService(wrong(new Careless())), /needs a function that builds a handler/);
+  await using plugin = await start(api.newConfigurableTestService(wrong(() => undefined)));
+  for (let i = 0; i < 2; i++) await assert.rejects(new api.TestClient(plugin).do({}), { code: Code.Internal, message: /is a return missing/ });
+});
+
+test("an array of services is to be spread", async () => {
+  await assert.rejects(start({}, wrong([api.newTestService(new Careless())])), /spread it/);
+});
+
+test("an error's text does not name the runtime's own methods", () => {
+  assert.equal(String(new RpcError(Code.NotFound, "no", { plugin: "p", method: "/$revive" })), "plugin p: not_found: no");
+});
+
 test("a log keeps a bare error, a Map and a Set", (t) => {
   const lines: string[] = [];
   t.mock.method(process.stderr, "write", (line: string) => lines.push(line));

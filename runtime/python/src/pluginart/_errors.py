@@ -90,7 +90,9 @@ class RpcError(Exception):
         self.method = ""
 
     def __str__(self) -> str:
-        parts = (self.plugin and f"plugin {self.plugin}", self.method, str(self.code).lower())
+        # A method of no service, such as /$reload, is the runtime's own and means nothing to the reader.
+        method = "" if self.method.startswith("/") else self.method
+        parts = (self.plugin and f"plugin {self.plugin}", method, str(self.code).lower())
         return ": ".join([*filter(None, parts), self.message])
 
 

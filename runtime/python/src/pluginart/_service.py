@@ -47,6 +47,8 @@ class Service:
             raise TypeError(f"{info.name} needs an instance of {handler.__name__}, not the class")
         if inspect.iscoroutine(handler) or (handler is None and build is None):
             raise TypeError(f"{info.name} needs a handler, not {handler!r}")
+        if build is not None and not callable(build):
+            raise TypeError(f"{info.name} needs a function that builds a handler from a configuration, not the handler")
         self.info = info
         self.routes = {method.name: Route(method, attribute) for method, attribute in routes}
         self.handler = handler

@@ -30,6 +30,7 @@ export interface Served {
 /** Throws unless each service has a name of its own. */
 export function checkServices(services: readonly Service[]): void {
   const names = new Set<string>();
+  if (services.some(Array.isArray)) throw new TypeError("an array stands in the place of a service; spread it, as in main(...services)");
   if (!services.every((service: Partial<Service> | undefined) => service?.info && service.invoke)) {
     throw new TypeError("an argument is not a service; wrap a handler with the generated function, as in newGreeterService(handler)");
   }

@@ -107,6 +107,9 @@ class Configurations:
             elif isinstance(built, contextlib.AbstractContextManager):
                 handler = built.__enter__()
                 entry.release = lambda: built.__exit__(None, None, None)
+            elif built is None:
+                text = f"the function that builds a handler of {entry.service.info.name} gave none"
+                raise RpcError(Code.INTERNAL, f"{text}; is a return missing?")
             else:
                 return built
             return built if handler is None else handler

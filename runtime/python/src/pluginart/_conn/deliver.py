@@ -30,6 +30,13 @@ def _encode_reply(call: Incoming, method: Method[Any, T], reply: T) -> bytes:
     return message
 
 
+def _stream(method: Method[Any, Any], result: Any) -> Any:
+    if result is None or isinstance(result, method.response):
+        given = "None" if result is None else f"one {type(result).__name__}"
+        raise RpcError(Code.INTERNAL, f"the handler gave {given} for a stream of replies: yield each, or return a list")
+    return result
+
+
 def request_of(call: Incoming, method: Method[Any, Any]) -> object:
     """Return the handler's argument."""
     if method.client_streams:
@@ -47,7 +54,7 @@ def deliver(call: Incoming, method: Method[Any, Any], result: Any) -> None:
     if not method.server_streams:
         call.finish(_encode_reply(call, method, result), None)
         return
-    replies = iter(result)
+    replies = iter(_stream(method, result))
     try:
         for reply in replies:
             if not drive(call.send(_encode_reply(call, method, reply), True)):
@@ -67,7 +74,8 @@ async def deliver_async(call: Incoming, method: Method[Any, Any], result: Any) -
         if isinstance(result, Awaitable):
             result = await result
         if method.server_streams:
-            await send_all(result, lambda reply: call.send(_encode_reply(call, method, reply), False))
+            replies = _stream(method, result)
+            await send_all(replies, lambda reply: call.send(_encode_reply(call, method, reply), False))
             message = None
         else:
             message = _encode_reply(call, method, result)

@@ -43,6 +43,8 @@ class Dispatcher:
         """`own` has the functions, plain or async, of methods such as /$start. Each takes its request."""
         self._services: dict[str, Service] = {}
         for service in services:
+            if isinstance(service, list | tuple):
+                raise TypeError("a list stands in the place of a service: unpack it, as in main(*services)")
             if not isinstance(service, Service):
                 raise TypeError(f"{service!r} is not a service: wrap it with the generated new_…_service")
             if self._services.setdefault(service.info.name, service) is not service:
