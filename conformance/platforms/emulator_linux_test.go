@@ -128,12 +128,16 @@ func (e *emulator) try(dir string, command ...string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
-	cmd.Dir, cmd.Stdout, cmd.Stderr = dir, file, file
-	cmd.Env = append(cmd.Environ(), e.env...)
-	errRun := cmd.Run()
+	errRun := e.command(ctx, dir, file, command...).Run()
 	output, err := os.ReadFile(file.Name())
 	return string(output), errors.Join(errRun, err, file.Close(), os.Remove(file.Name()))
+}
+
+func (e *emulator) command(ctx context.Context, dir string, output *os.File, command ...string) *exec.Cmd {
+	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
+	cmd.Dir, cmd.Stdout, cmd.Stderr = dir, output, output
+	cmd.Env = append(cmd.Environ(), e.env...)
+	return cmd
 }
 
 func must(t *testing.T, err error) {

@@ -1,9 +1,13 @@
 package platforms
 
 import (
+	"context"
+	"errors"
 	"flag"
+	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -123,6 +127,7 @@ func (e *emulator) quickStart(t *testing.T, cli string) {
 		wantGreeting(t, e.emulated(t, dir, host))
 	}
 	greet()
+	e.serve(t, cli, dir)
 	must(t, os.WriteFile(m.Path, []byte(releasedStarter), 0o600))
 	greet()
 	if e.extension != "" { // As `pluginart build` names it there.
@@ -130,6 +135,28 @@ func (e *emulator) quickStart(t *testing.T, cli string) {
 		greet()
 		e.ship(t, cli, dir)
 	}
+}
+
+// serve offers the starter that is built in dir on loopback, and calls it from another folder.
+func (e *emulator) serve(t *testing.T, cli, dir string) {
+	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
+	must(t, err)
+	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	defer cancel()
+	server := e.command(ctx, dir, log, e.runner, e.image(cli), "serve", "--listen=127.0.0.1:0")
+	must(t, server.Start())
+	defer func() {
+		must(t, errors.Join(server.Process.Signal(os.Interrupt), server.Wait(), log.Close()))
+	}()
+	var address [][]byte
+	testenv.Eventually(t, "the server listens", func() bool {
+		text, _ := os.ReadFile(log.Name())
+		address = regexp.MustCompile(`msg=serving address=(\S+) `).FindSubmatch(text)
+		return address != nil
+	})
+	user := t.TempDir()
+	must(t, os.WriteFile(filepath.Join(user, manifest.FileName), fmt.Appendf(nil, "version = 1\n[[plugins]]\nname = \"hello\"\naddress = %q\n", address[1]), 0o600))
+	wantGreeting(t, e.emulated(t, user, cli, greeting...))
 }
 
 // ship packages the starter that is built in dir, and installs it in another folder.
