@@ -20,6 +20,7 @@ const (
 type document struct {
 	file, dir string
 	problems  []problem
+	doubts    []problem
 }
 
 type problem struct {
@@ -31,8 +32,18 @@ func (d *document) report(line int, format string, args ...any) {
 	d.problems = append(d.problems, problem{line, fmt.Sprintf(format, args...)})
 }
 
+func byLine(a, b problem) int { return cmp.Compare(a.line, b.line) }
+
+func (d *document) warnings() (lines []string) {
+	slices.SortStableFunc(d.doubts, byLine)
+	for _, p := range d.doubts {
+		lines = append(lines, fmt.Sprintf("%s: %s", Pos{d.file, p.line}, p.text))
+	}
+	return lines
+}
+
 func (d *document) err() error {
-	slices.SortStableFunc(d.problems, func(a, b problem) int { return cmp.Compare(a.line, b.line) })
+	slices.SortStableFunc(d.problems, byLine)
 	var errs []error
 	for i, p := range d.problems {
 		if i == maxProblems {

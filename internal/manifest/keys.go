@@ -51,7 +51,7 @@ var pluginKeys = map[string]pluginKey{
 	"args":      {own: true, types: launched, read: func(p *Plugin, v value) { p.Args = v.each(value.text) }},
 	"calls":     {own: true, types: launched, read: func(p *Plugin, v value) { p.Calls = v.each(value.name) }},
 	"env":       {types: launched, read: readEnv},
-	"pass_env":  {types: launched, read: func(p *Plugin, v value) { p.PassEnv = append(p.PassEnv, v.each(value.envName)...) }},
+	"pass_env":  {types: launched, read: func(p *Plugin, v value) { p.PassEnv = append(p.PassEnv, v.each(value.envNames)...) }},
 	"instances": {types: launched, read: func(p *Plugin, v value) { p.Instances = v.integer(1, 1024) }},
 
 	"image":  {own: true, types: dockerOnly, read: func(p *Plugin, v value) { p.Image = v.matching(operandPattern, "the name of an image") }},
@@ -98,7 +98,14 @@ const nameRule = "a name of up to 64 letters, digits, dots, dashes and underscor
 
 func (v value) name() string { return v.matching(namePattern, nameRule) }
 
-func (v value) envName() string { return v.matching(envPattern, "the name of an environment variable") }
+// envNames reads a variable's name, or a prefix of names and a *.
+func (v value) envNames() string {
+	name := v.matching(envPattern, "the name of an environment variable")
+	if strings.ContainsAny(strings.TrimSuffix(name, "*"), "*?[") {
+		v.warn("%.80q is not the pattern that it seems: only a final * is a wildcard", name)
+	}
+	return name
+}
 
 func (v value) digest() string {
 	return strings.TrimPrefix(strings.ToLower(v.matching(digestPattern, "a SHA-256 digest of 64 hex digits")), "sha256:")

@@ -34,6 +34,7 @@ type Manifest struct {
 	Plugins    []Plugin
 	Discover   []Plugin // with no name, and a pattern as Path; see [Manifest.AllPlugins]
 	CacheBytes int64    // 0 keeps no replies
+	Warnings   []string // about what is allowed but can hardly be meant, each with its line
 }
 
 // Pos is a line of a manifest.
@@ -256,5 +257,6 @@ func Parse(path, text string) (*Manifest, error) {
 	if err := doc.err(); err != nil {
 		return nil, err
 	}
+	m.Warnings = doc.warnings()
 	return m, nil
 }

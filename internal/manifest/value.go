@@ -31,6 +31,14 @@ func (v value) fail(format string, args ...any) {
 	v.doc.report(v.place.line, "%s: %s", v.key, fmt.Sprintf(format, args...))
 }
 
+// warn notes a value that is allowed, but can hardly be meant.
+func (v value) warn(format string, args ...any) {
+	warning := problem{v.place.line, v.key + ": " + fmt.Sprintf(format, args...)}
+	if len(v.doc.doubts) < maxProblems && !slices.Contains(v.doc.doubts, warning) { // A default is read for each plugin.
+		v.doc.doubts = append(v.doc.doubts, warning)
+	}
+}
+
 func (v value) want(what string) { v.fail("expected %s, found %s", what, describe(v.data)) }
 
 func describe(data any) string {

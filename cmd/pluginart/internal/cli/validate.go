@@ -36,6 +36,9 @@ func validateCommand() *cobra.Command {
 			err = gen.Validate(list, cmd.ErrOrStderr())
 		}
 		if err == nil && m != nil {
+			for _, warning := range m.Warnings {
+				cmd.PrintErrln("warning:", warning)
+			}
 			err = project.CheckConfigs(m, cmd.ErrOrStderr())
 		}
 		if err != nil {
