@@ -52,8 +52,8 @@ func Project(ctx context.Context, m *manifest.Manifest, opts Options) (*Plan, er
 			if err := p.AddRuntime(lang, m.Dir); err != nil {
 				return nil, err
 			}
-		} else if lang.linkHint != "" && hasNewOutput(lang, m.Contracts) { // Once only: the runtime may be installed otherwise.
-			_, _ = fmt.Fprintf(opts.Notes, "pluginart: the %s code needs the runtime; for a copy, %s and run this again, or run it with --add-runtime\n", lang.Name, lang.linkHint)
+		} else if lang.linkHint != nil && hasNewOutput(lang, m.Contracts) { // Once only: the runtime may be installed otherwise.
+			_, _ = fmt.Fprintf(opts.Notes, "note: the %s code needs the runtime; for a copy, %s\n", lang.Name, lang.linkHint(m.Dir))
 		}
 	}
 	p.Record(manifestPath)
@@ -150,7 +150,7 @@ func (p *Plan) addContracts(ctx context.Context, contracts []manifest.Contract, 
 		}
 	}
 	if skipped != nil {
-		_, _ = fmt.Fprintf(opts.Notes, "pluginart: skipped the comparison with flatc: %v\n", skipped)
+		_, _ = fmt.Fprintf(opts.Notes, "note: skipped the comparison with flatc: %v\n", skipped)
 	}
 	if isSDK(rt) {
 		return p.UseSDK(rt, goModulesOf(contracts), opts)

@@ -87,7 +87,7 @@ func (p *Plan) tendGoModules(roots []string, opts Options) error {
 		case opts.AddRuntime:
 			err = p.UseGoRuntime(root)
 		default:
-			_, _ = fmt.Fprintf(opts.Notes, "pluginart: the generated code imports pluginart's runtime, which %s lacks; run this again with --add-runtime, "+
+			_, _ = fmt.Fprintf(opts.Notes, "note: the generated code imports pluginart's runtime, which %s lacks; run this again with --add-runtime, "+
 				"or name the runtime of an application's SDK with --runtime or [runtime]\n", Display(filepath.Join(root, "go.mod")))
 		}
 		if err != nil {

@@ -23,7 +23,7 @@ type Language struct {
 	// linked, if set, reports whether those files point at the copy.
 	linked func(project string) bool
 	// linkHint, if set, tells the user how to make them point at it.
-	linkHint string
+	linkHint func(project string) string
 	// addLink, if set, makes them point at it, and returns the command that then installs it.
 	// One of projectFiles marks the folder of such a project.
 	addLink      func(p *Plan, project string) (next string, err error)

@@ -44,7 +44,7 @@ func (p *Plan) addLinks(contracts []manifest.Contract, rt manifest.Runtime, mani
 			return nil, err
 		}
 		if next != "" {
-			_, _ = fmt.Fprintf(opts.Notes, "pluginart: to install the %s runtime, run: %s\n", lang.Name, next)
+			_, _ = fmt.Fprintf(opts.Notes, "note: to install the %s runtime, run: %s\n", lang.Name, next)
 		}
 		linked = append(linked, lang)
 	}
@@ -56,6 +56,9 @@ func (p *Plan) addLinks(contracts []manifest.Contract, rt manifest.Runtime, mani
 	}
 	return nil, errors.New("--add-runtime: no Go output is in a module; run `go mod init` first")
 }
+
+// byHand makes a linkHint of the edit that --add-runtime would make.
+func byHand(edit string) string { return edit + " and run this again, or run it with --add-runtime" }
 
 func projectOf(lang *Language, manifestDir, output string) (nearest string) {
 	for _, name := range lang.projectFiles {

@@ -1,6 +1,7 @@
 package gen
 
 import (
+	"path/filepath"
 	"regexp"
 
 	"github.com/pluginart/pluginart/internal/gen/python"
@@ -18,9 +19,16 @@ var Python = &Language{
 	RuntimeDir:   pythonRuntimeDir,
 	Runtime:      pythonRuntimeFiles,
 	linked:       linkedBy(pythonRuntimeDir, "pyproject.toml", "requirements.txt"),
-	linkHint:     "add ./" + pythonRuntimeDir + " to requirements.txt",
+	linkHint:     pythonLinkHint,
 	addLink:      linkPython,
 	projectFiles: []string{"pyproject.toml", "requirements.txt"},
+}
+
+func pythonLinkHint(project string) string {
+	if fileExists(filepath.Join(project, "pyproject.toml")) && !fileExists(filepath.Join(project, "requirements.txt")) {
+		return "run this again with --add-runtime, which adds it to pyproject.toml"
+	}
+	return byHand("add ./" + pythonRuntimeDir + " to requirements.txt")
 }
 
 // copyVersion is the version of every copy of the runtime. The public index takes no version

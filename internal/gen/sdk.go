@@ -116,7 +116,7 @@ func (p *Plan) UseSDK(rt manifest.Runtime, roots []string, opts Options) error {
 			return err
 		}
 		if mod, err := p.goMod(root); err == nil && !reaches(mod, root, s.importPath) {
-			_, _ = fmt.Fprintf(opts.Notes, "pluginart: %s lacks the SDK; run `go get %s/rpc` there\n", Display(filepath.Join(root, "go.mod")), s.importPath)
+			_, _ = fmt.Fprintf(opts.Notes, "note: %s lacks the SDK; run `go get %s/rpc` there\n", Display(filepath.Join(root, "go.mod")), s.importPath)
 		}
 	}
 	return nil

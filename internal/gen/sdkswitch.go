@@ -67,7 +67,7 @@ func (s sdk) noteMixed(notes io.Writer, root, file string) {
 	if m, err := manifest.Load(filepath.Join(root, manifest.FileName)); err == nil && isSDK(m.Runtime) {
 		remedy += ", or have `pluginart init --sdk` do that throughout the module"
 	}
-	_, _ = fmt.Fprintf(notes, "pluginart: %s imports another runtime than the generated code that it uses; %s\n", Display(file), remedy)
+	_, _ = fmt.Fprintf(notes, "warning: %s imports another runtime than the generated code that it uses; %s\n", Display(file), remedy)
 }
 
 // goFilesOf lists a module's Go files, by the go command's rules for "./...".

@@ -17,10 +17,12 @@ var TypeScript = &Language{
 	Generate: func(s *schema.Schema, out Output) (map[string][]byte, error) {
 		return typescript.Generate(s, typescript.Options{Source: out.Source})
 	},
-	RuntimeDir:   typeScriptRuntimeDir,
-	Runtime:      typeScriptRuntimeFiles,
-	linked:       linkedBy(typeScriptRuntimeDir, "package.json"),
-	linkHint:     `add "@pluginart/runtime": "file:` + typeScriptRuntimeDir + `" to the dependencies in package.json`,
+	RuntimeDir: typeScriptRuntimeDir,
+	Runtime:    typeScriptRuntimeFiles,
+	linked:     linkedBy(typeScriptRuntimeDir, "package.json"),
+	linkHint: func(string) string {
+		return byHand(`add "@pluginart/runtime": "file:` + typeScriptRuntimeDir + `" to the dependencies in package.json`)
+	},
 	addLink:      linkTypeScript,
 	projectFiles: []string{"package.json"},
 }
