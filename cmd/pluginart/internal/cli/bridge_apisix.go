@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"log/slog"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -23,7 +24,7 @@ which APISIX sets. On SIGHUP it reloads changed plugins, and starts failed ones 
 		Args: arguments(0, 0),
 	}
 	var bridge apisix.Bridge
-	find, logger := manifestFlag(cmd), verboseFlag(cmd)
+	find, handler := manifestFlag(cmd), logFlag(cmd)
 	cmd.Flags().DurationVar(&bridge.Timeout, "timeout", 30*time.Second, "refuse a request whose filters together take longer")
 	cmd.Flags().StringVar(&bridge.Group, "group", "", "let only the group `NAME`, that of nginx's workers, use the socket")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
@@ -34,7 +35,7 @@ which APISIX sets. On SIGHUP it reloads changed plugins, and starts failed ones 
 			return err
 		}
 		outliveReaders()
-		bridge.Logger, bridge.Reloads = logger(), hangups()
+		bridge.Logger, bridge.Reloads = slog.New(handler()), hangups()
 		return bridge.Serve(cmd.Context())
 	}
 	return cmd

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"fmt"
+	"log/slog"
 
 	"github.com/spf13/cobra"
 
@@ -24,7 +25,7 @@ write it again if either moves.`,
   pluginart bridge nushell --print-schema > schema/nushell.fbs`,
 		Args: arguments(0, 1),
 	}
-	find, logger := manifestFlag(cmd), verboseFlag(cmd)
+	find, handler := manifestFlag(cmd), logFlag(cmd)
 	completePlugins(cmd, find)
 	dir := cmd.Flags().String("install", "", "write the launcher into `DIR`")
 	stdio := cmd.Flags().Bool("stdio", false, "speak to Nushell on stdin and stdout; it passes this to the launcher")
@@ -45,7 +46,7 @@ write it again if either moves.`,
 		if err != nil {
 			return err
 		}
-		bridge := nushell.Bridge{Manifest: path, Plugin: args[0], Logger: logger(), Concerns: cmd.ErrOrStderr()}
+		bridge := nushell.Bridge{Manifest: path, Plugin: args[0], Logger: slog.New(handler()), Concerns: cmd.ErrOrStderr()}
 		if *stdio {
 			outliveReaders()
 			return bridge.Serve(cmd.Context(), cmd.InOrStdin(), cmd.OutOrStdout())

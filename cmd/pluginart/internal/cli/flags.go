@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/spf13/cobra"
 
@@ -84,10 +85,17 @@ func outputFlag(cmd *cobra.Command) func(text string, value any) error {
 	}
 }
 
-// verboseFlag adds --verbose, and returns a function that makes the logger for plugins' output.
+// verboseFlag adds --verbose, and returns a function that makes the logger for
+// a person: the command's remarks are plain lines, and plugins' records are a log.
 func verboseFlag(cmd *cobra.Command) func() *slog.Logger {
+	handler := logFlag(cmd)
+	return func() *slog.Logger { return slog.New(remarks{handler(), cmd.ErrOrStderr(), new(sync.Mutex)}) }
+}
+
+// logFlag is verboseFlag for a command whose whole output is a log.
+func logFlag(cmd *cobra.Command) func() slog.Handler {
 	verbose := cmd.Flags().BoolP("verbose", "v", false, "also log at the debug level")
-	return func() *slog.Logger {
+	return func() slog.Handler {
 		opts := &slog.HandlerOptions{ReplaceAttr: func(groups []string, a slog.Attr) slog.Attr {
 			if a.Key == slog.TimeKey && len(groups) == 0 && !*verbose {
 				return slog.Attr{}
@@ -97,6 +105,6 @@ func verboseFlag(cmd *cobra.Command) func() *slog.Logger {
 		if *verbose {
 			opts.Level = slog.LevelDebug
 		}
-		return slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), opts))
+		return slog.NewTextHandler(cmd.ErrOrStderr(), opts)
 	}
 }
