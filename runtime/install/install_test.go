@@ -312,6 +312,33 @@ func TestAPackageThatTheHostWouldRefuseIsNotInstalled(t *testing.T) {
 	u.wantVersion("1.1.0")
 }
 
+func TestNobodyIsAskedAboutAPackageThatItsIndexRulesOut(t *testing.T) {
+	a, u := newAuthor(t).release("1.0.0"), newUser(t)
+	u.Services = []*rpc.ServiceInfo{service(t, "a: string;")}
+	wantError(t, u.install(Request{Source: a.dist}), "the contracts differ for S")
+	if kept := exists(filepath.Join(u.dir, ".pluginart", "installed")); len(u.offers) != 0 || kept {
+		t.Fatalf("offered %+v; files kept: %t", u.offers, kept)
+	}
+
+	u.Services = nil
+	check(u.install(Request{Source: a.dist}))
+	u.edit("sandbox =", "contract_hash = '"+a.service.Contract.Hash+"'\nsandbox =")
+	a.service, a.rights.Network = service(t, "b: int;"), true
+	a.release("1.1.0")
+	if wantError(t, u.update(), "serves no such contract"); len(u.offers) != 1 {
+		t.Errorf("offered %+v", u.offers)
+	}
+}
+
+func TestAPackageThatMayFitIsNotFetchedBeforeConsent(t *testing.T) {
+	a, u := newAuthor(t).release("1.0.0"), newUser(t)
+	u.Services, u.Approve = []*rpc.ServiceInfo{a.service}, nil
+	u.Progress = func(string, int64, int64) { t.Error("it was fetched") }
+	if err := u.install(Request{Source: a.dist}); !errors.Is(err, ErrNotApproved) {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestSyncMendsDamagedFiles(t *testing.T) {
 	u := newUser(t)
 	check(u.install(Request{Source: newAuthor(t).release("1.0.0").dist}))

@@ -86,6 +86,15 @@ func (s *session) settle(ctx context.Context, j *job) (plugin Plugin, err error)
 	if elsewhere != nil && (!j.spare || !unlocked) {
 		return plugin, notForHere{elsewhere}
 	}
+	if elsewhere == nil && s.foreseesRefusal(j.entry, pin) { // Nobody is asked in vain. Only the archive can tell what differs.
+		files, err := s.fetch(ctx, j, pin, platform)
+		if err == nil {
+			err = s.vetContracts(ctx, j, files.Description)
+		}
+		if err != nil {
+			return plugin, err
+		}
+	}
 	if err := s.approve(ctx, j, pin, old); err != nil {
 		return plugin, err
 	}
@@ -185,11 +194,8 @@ func (s *session) choose(ctx context.Context, j *job, old *installed.Pin) (_ *in
 
 // vet fails if the host would refuse the package, or could not start it in place of one that it can.
 func (s *session) vet(ctx context.Context, j *job, d *installed.Description, replaces bool) error {
-	if err := s.checkContracts(ctx, j.entry, d); err != nil {
-		if mismatch, ok := errors.AsType[*compat.MismatchError](err); ok && mismatch.Compatible && j.isNew {
-			err = fmt.Errorf("%w\nthe plugin has no entry yet, so that key goes under [defaults] in %s", err, s.Manifest)
-		}
-		return fmt.Errorf("version %s: %w", d.Version, err)
+	if err := s.vetContracts(ctx, j, d); err != nil {
+		return err
 	}
 	if d.Interpreter != nil {
 		if _, err := d.Interpreter.Find(ctx, s.manifest.Dir); err != nil && replaces {
@@ -199,6 +205,35 @@ func (s *session) vet(ctx context.Context, j *job, d *installed.Description, rep
 		}
 	}
 	s.warnOfSandbox(ctx, j)
+	return nil
+}
+
+// foreseesRefusal reports whether the hashes in the index are enough to rule a release out.
+func (s *session) foreseesRefusal(entry *manifest.Plugin, pin *installed.Pin) bool {
+	pinned := entry.ContractHash == "" || pin.Services == nil // A lock lists no services.
+	for _, served := range pin.Services {
+		pinned = pinned || served.ContractHash == entry.ContractHash
+		ours := s.versionsOf(served.Name)
+		same := func(info *rpc.ServiceInfo) bool { return info.Contract.Hash == served.ContractHash }
+		if entry.Compatibility != manifest.Compatible && len(ours) > 0 && !slices.ContainsFunc(ours, same) {
+			return true
+		}
+	}
+	return !pinned
+}
+
+// versionsOf returns the application's services of a name.
+func (s *session) versionsOf(name string) []*rpc.ServiceInfo {
+	return slices.DeleteFunc(slices.Clone(s.Services), func(info *rpc.ServiceInfo) bool { return info.Name != name || info.Contract == nil })
+}
+
+func (s *session) vetContracts(ctx context.Context, j *job, d *installed.Description) error {
+	if err := s.checkContracts(ctx, j.entry, d); err != nil {
+		if mismatch, ok := errors.AsType[*compat.MismatchError](err); ok && mismatch.Compatible && j.isNew {
+			err = fmt.Errorf("%w\nthe plugin has no entry yet, so that key goes under [defaults] in %s", err, s.Manifest)
+		}
+		return fmt.Errorf("version %s: %w", d.Version, err)
+	}
 	return nil
 }
 
@@ -215,7 +250,7 @@ func (s *session) checkContracts(ctx context.Context, entry *manifest.Plugin, d 
 		if err != nil || hash.Of(theirs) != served.ContractHash {
 			return fmt.Errorf("the package does not hold the contract that it claims for %s", served.Name)
 		}
-		ours := slices.DeleteFunc(slices.Clone(s.Services), func(info *rpc.ServiceInfo) bool { return info.Name != served.Name || info.Contract == nil })
+		ours := s.versionsOf(served.Name)
 		if used = used || len(ours) > 0; len(ours) > 0 {
 			if err := acceptAny(ours, compat.Side{Name: "the package", Schema: theirs}, mode); err != nil {
 				return err
