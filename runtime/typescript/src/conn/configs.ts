@@ -6,6 +6,7 @@ import { at } from "../scope.js";
 import type { Service } from "../service.js";
 
 const maxConfigs = 4096;
+const maxConfigBytes = 128 << 20;
 
 interface Entry {
   readonly key: string;
@@ -57,11 +58,18 @@ export class Configs {
     await Promise.all(this.#releasing);
   }
 
+  /** Makes room by dropping the entries unused for longest, but never a default. */
   #add(entry: Entry): void {
+    let bytes = entry.config.bytes.length;
+    for (const old of this.#entries.values()) bytes += old.config.bytes.length;
+    const fits = (): boolean => this.#entries.size === 0 || (this.#entries.size < maxConfigs && bytes <= maxConfigBytes);
     for (const old of this.#entries.values()) {
-      if (this.#entries.size < maxConfigs) break;
-      if (old.users === 0 && !old.key.startsWith("0/")) this.#remove(old);
+      if (fits()) break;
+      if (old.users > 0 || old.key.startsWith("0/")) continue;
+      bytes -= old.config.bytes.length;
+      this.#remove(old);
     }
+    if (!fits()) throw refusal(Code.ResourceExhausted, `the limit of ${maxConfigs} configurations or ${maxConfigBytes} bytes is in use`);
     this.#entries.set(entry.key, entry);
   }
 
