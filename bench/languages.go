@@ -29,7 +29,7 @@ var python = language{
 var typescript = language{
 	name: "typescript", rival: "grpc-js",
 	setUp: [][]string{{"npm", "install", "--no-audit", "--no-fund", "@grpc/grpc-js@1.14.7", "@grpc/proto-loader@0.8.1"}},
-	onRPC: []string{"node", "build/plugin/on_grpc.js", "SOCKET", "echo.proto"},
+	onRPC: []string{"node", "dist/plugin/on_grpc.js", "SOCKET", "echo.proto"},
 }
 
 func (l language) systems() []system {
