@@ -53,6 +53,13 @@ func wine(t *testing.T) *emulator {
 	e.env = append(e.env, "WINEPREFIX="+prefix, "WINEDEBUG=-all", "WINEDLLOVERRIDES=mscoree,mshtml,winemenubuilder.exe=", "DISPLAY=")
 	e.extension, e.buildFlags = ".exe", wineFlags(t)
 	must(t, os.MkdirAll(prefix, 0o755))
+	// Debian's Wine has no preloader, so once in some thousands of starts the randomly placed heap
+	// takes an address that Windows programs need. Some containers forbid turning that off.
+	if _, err := e.try(e.dir, "setarch", "-R", "true"); err == nil {
+		script := fmt.Appendf(nil, "#!/bin/sh\nexec setarch -R '%s' \"$@\"\n", e.runner)
+		e.runner = filepath.Join(t.TempDir(), "wine")
+		testenv.WriteProgram(t, e.runner, script, 0o755)
+	}
 	// The server outlasts the pause between two commands. It fails to start if an interrupted run has left one, which ends by itself.
 	if _, err := e.try(e.dir, server, "-p120"); err == nil {
 		t.Cleanup(func() { _, _ = e.try(e.dir, server, "-k") }) // It may have left.

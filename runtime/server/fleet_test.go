@@ -50,7 +50,12 @@ func serve(t testing.TB, manifest string, o server.Options, opts ...host.Option)
 	go func() { done <- s.Serve(ctx) }()
 	result := &served{s, log, cancel, sync.OnceValue(func() error { return <-done })}
 	t.Cleanup(func() { _ = result.stop() })
-	log.await(t, "msg=serving")
+	eventually(t, "the server has started", func() bool {
+		if len(done) > 0 {
+			t.Fatalf("the server did not start: %v", result.wait())
+		}
+		return strings.Contains(log.String(), "msg=serving")
+	})
 	return result
 }
 
