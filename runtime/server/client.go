@@ -57,8 +57,10 @@ func (s *Server) serveClient(open context.Context, g *guest) (cut int64) {
 	c.offer.clients.Add(1)
 	defer c.offer.clients.Add(-1)
 	c.log.Info("host connected")
+	stale, peerChanged := context.WithCancel(context.Background())
+	defer peerChanged()
 	for _, generation := range c.Peers {
-		defer context.AfterFunc(generation, c.dismiss)()
+		defer context.AfterFunc(generation, peerChanged)()
 	}
 	var watching sync.WaitGroup
 	defer watching.Wait()
@@ -71,6 +73,8 @@ func (s *Server) serveClient(open context.Context, g *guest) (cut int64) {
 		return 0
 	case <-c.conn.Leaving():
 	case <-c.dismissed:
+		c.dismiss()
+	case <-stale.Done():
 		c.dismiss()
 	case <-open.Done():
 		c.conn.Goodbye("the server was told to stop")

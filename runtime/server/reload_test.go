@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/pluginart/pluginart/internal/testenv"
 	"github.com/pluginart/pluginart/runtime/host"
@@ -86,7 +87,9 @@ func TestHostsForgetRepliesWhenAPeerOnTheServerChanges(t *testing.T) {
 	}
 	setPeer("first")
 	s := serve(t, manifest, server.Options{}, host.ReloadOn(signals))
-	client := testapi.NewTestClient(connect(t, remoteSpec(nil, s.Address())))
+	spec := remoteSpec(nil, s.Address())
+	spec.ShutdownTimeout = time.Hour // The server must close the old connection, or Close would wait for this.
+	client := testapi.NewTestClient(connect(t, spec))
 	runs := func() int64 {
 		res, err := client.Memo(testContext(t), &testapi.Msg{})
 		must(t, err)
